@@ -1,0 +1,50 @@
+"""A multitarget tracker that fuses sensor plots with what targets report of themselves.
+
+The public API is what this module, `fusion.evaluation` and `fusion.testing` export.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fusion.errors import ConfigError, FusionError
+from fusion.hookspecs import hookimpl
+from fusion.model.observations import Reports, Scan
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import RangeBearing, Sensor
+from fusion.plugin import Sink, Source, Writer
+from fusion.settings import ConfigPath, LatLon, Settings
+from fusion.tally import Tally
+from fusion.tracks import Tracks
+
+if TYPE_CHECKING:
+    from fusion.pipeline.runner import run
+    from fusion.tracker import Tracker
+
+__all__ = [
+    "ConfigError",
+    "ConfigPath",
+    "FusionError",
+    "LatLon",
+    "RangeBearing",
+    "ReportingSystem",
+    "Reports",
+    "Scan",
+    "Sensor",
+    "Settings",
+    "Sink",
+    "Source",
+    "Tally",
+    "Tracker",
+    "Tracks",
+    "Writer",
+    "hookimpl",
+    "run",
+]
+
+_NEED_NUMBA = {"Tracker": "fusion.tracker", "run": "fusion.pipeline.runner"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_NUMBA:
+        raise AttributeError(f"module 'fusion' has no attribute {name!r}")
+    return getattr(import_module(_NEED_NUMBA[name]), name)

@@ -1,0 +1,1 @@
+"""What the world is assumed to be: motion, measurement, identity and geodesy."""

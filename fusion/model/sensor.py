@@ -1,0 +1,141 @@
+"""The model of a sensor that gives anonymous plots: the paper's TIPS.
+
+A sensor sees the world on its own plane. A `state` is an (N, 4) array of metres east and north of the sensor and their
+rates, laid out so that ranges along the ground and bearings from true north are exact. The core does the geodesy.
+"""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fusion.settings import ConfigPath, LatLon, Settings
+
+Polygon = Annotated[list[LatLon], Field(min_length=3)]
+MAX_RANGE_RATE = 25.0  # false alarms are uniform within this many metres a second, as in the paper
+
+
+class Sensor(Settings):
+    """Subclass this for a new kind of measurement: `measure`, `noise` and `false_alarm_pdf` are enough."""
+
+    angles: ClassVar[tuple[int, ...]] = ()
+    """The columns of a measurement that are degrees on a circle."""
+
+    scan_period: float = Field(gt=0, description="Seconds from one scan to the next.")
+    detection_probability: float = Field(0.8, gt=0, le=1, description="Per scan, of a target in plain view.")
+    false_alarms: float = Field(2.0, ge=0, description="Mean per scan over the coverage.")
+    max_range: float | None = Field(None, gt=0, description="Metres to which it sees.")
+    coverage: Polygon | None = Field(None, description="The polygon that it sees, as a list of `{ lat, lon }`.")
+    targets: Literal["ships", "aircraft"] = Field("ships", description="What it sees.")
+    exclusion_zones: list[Polygon] | ConfigPath = Field(
+        [], description="Polygons, or a GeoJSON file of them, in which its plots start no track."
+    )
+    learn_detectability: bool = Field(True, description="Field model: learn how well it sees each target.")
+    learn_clutter: bool = Field(True, description="Field model: learn where its false alarms are.")
+    learn_bias: bool = Field(True, description="Field model: estimate its bias against identified tracks.")
+
+    @abstractmethod
+    def measure(self, state: np.ndarray) -> np.ndarray:
+        """(N, D): the plots that these states would give without noise."""
+
+    @abstractmethod
+    def noise(self) -> np.ndarray:
+        """(D,): the standard deviation of each column."""
+
+    @abstractmethod
+    def false_alarm_pdf(self, values: np.ndarray, area: float) -> np.ndarray:
+        """(M,): the density of one false alarm at these plots. `area` is the coverage in square metres."""
+
+    def locate(self, values: np.ndarray) -> np.ndarray | None:
+        """(M, 2): east and north of plots, if their first two columns fix a position. Only such plots start tracks."""
+        return None
+
+    def bias(self) -> dict[str, float]:
+        """What the leading columns read too high, by a name for the summary. These are the biases that are learned."""
+        return {}
+
+    def jacobian(self, state: np.ndarray) -> np.ndarray:
+        """(N, D, 4): the derivative of `measure`, by central differences unless overridden."""
+        nudges = 1e-3 * np.eye(4)
+        slopes = [self.difference(self.measure(state + h), self.measure(state - h)) / 2e-3 for h in nudges]
+        return np.stack(slopes, axis=-1)
+
+    def log_likelihood(self, values: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """(N,): log f(z | x), row by row, for particles. Gaussian, and von Mises in angles, unless overridden."""
+        from scipy.special import i0e
+
+        total = np.zeros(len(state))
+        for column, (error, std) in enumerate(zip((values - self.measure(state)).T, self.noise(), strict=True)):
+            if column in self.angles:
+                kappa = np.radians(std) ** -2
+                term = kappa * (np.cos(np.radians(error)) - 1) - np.log(360 * i0e(kappa))
+            else:
+                term = -0.5 * (error / std) ** 2 - np.log(std * np.sqrt(2 * np.pi))
+            total += np.where(np.isnan(error), 0, term)
+        return total
+
+    def difference(self, values: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """One set of plots less another, the short way round in angles."""
+        gap = values - others
+        for column in self.angles:
+            gap[:, column] = (gap[:, column] + 180) % 360 - 180
+        return gap
+
+
+class RangeBearing(Sensor):
+    """A radar or lidar. Plots are range (m), bearing (degrees) and, given `range_rate_std`, range rate (m/s)."""
+
+    angles = (1,)
+
+    range_std: float = Field(50.0, gt=0, description="Error in range, metres.")
+    bearing_std: float = Field(1.0, gt=0, description="Error in bearing, degrees.")
+    range_rate_std: float | None = Field(None, gt=0, description="Error in range rate, metres a second.")
+    range_bias: float = Field(0.0, description="Metres that it reads too far; learning starts from here.")
+    bearing_bias: float = Field(0.0, description="Degrees that it reads too high; learning starts from here.")
+
+    @model_validator(mode="after")
+    def _has_coverage(self) -> Self:
+        if self.max_range is None and self.coverage is None:
+            raise ValueError("its coverage is unknown; set max_range, coverage or both")
+        return self
+
+    def noise(self) -> np.ndarray:
+        return np.array([std for std in (self.range_std, self.bearing_std, self.range_rate_std) if std is not None])
+
+    def bias(self) -> dict[str, float]:
+        return {"range_bias": self.range_bias, "bearing_bias": self.bearing_bias}
+
+    def measure(self, state: np.ndarray) -> np.ndarray:
+        east, north, east_rate, north_rate = state.T
+        reach = _reach(state)
+        columns = [reach, np.degrees(np.arctan2(east, north))]
+        if self.range_rate_std is not None:
+            columns.append((east * east_rate + north * north_rate) / reach)
+        return np.stack(columns, axis=1)
+
+    def jacobian(self, state: np.ndarray) -> np.ndarray:
+        inverse = 1 / _reach(state)
+        sin, cos = state[:, 0] * inverse, state[:, 1] * inverse
+        slope = np.zeros((len(state), len(self.noise()), 4))
+        slope[:, 0, 0], slope[:, 0, 1] = sin, cos
+        slope[:, 1, 0], slope[:, 1, 1] = np.degrees(cos * inverse), np.degrees(-sin * inverse)
+        if self.range_rate_std is not None:
+            turning = (state[:, 2] * cos - state[:, 3] * sin) * inverse
+            slope[:, 2] = np.stack([turning * cos, -turning * sin, sin, cos], axis=1)
+        return slope
+
+    def locate(self, values: np.ndarray) -> np.ndarray:
+        bearing = np.radians(values[:, 1])
+        return np.stack([values[:, 0] * np.sin(bearing), values[:, 0] * np.cos(bearing)], axis=1)
+
+    def false_alarm_pdf(self, values: np.ndarray, area: float) -> np.ndarray:
+        pdf = np.radians(np.maximum(values[:, 0], self.range_std)) / area
+        if self.range_rate_std is not None:
+            pdf[np.isfinite(values[:, 2])] /= 2 * MAX_RANGE_RATE
+        return pdf
+
+
+def _reach(state: np.ndarray) -> np.ndarray:
+    """The range, kept off zero, where a bearing has no derivative."""
+    return np.maximum(np.sqrt(state[:, 0] ** 2 + state[:, 1] ** 2), 1e-3)

@@ -1,0 +1,1 @@
+"""Source stages, the coordinator, time steps, engines and checkpoints."""

@@ -1,0 +1,95 @@
+"""What a source and a sink are. A class's fields are its settings."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from fusion.model.observations import Reports, Scan
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
+from fusion.settings import Settings
+from fusion.tally import Tally
+from fusion.tracks import Tracks
+
+
+class Source(Settings):
+    """Where observations come from. Most sources also inherit from `Sensor` or `ReportingSystem`."""
+
+    name: str = Field("", description="Its name in the summary and the `sources` column. Default: its type.")
+    resources: dict[str, float] = Field({}, description="Ray resources that choose its node, such as `{ north = 1 }`.")
+
+    @property
+    def live(self) -> bool:
+        """Whether observations arrive as they happen, so that steps must follow the clock."""
+        return False
+
+    @classmethod
+    def recognise(cls, path: Path) -> dict[str, Any] | None:
+        """For `fusion replay`: the settings that read this file, or None if it is of another kind.
+
+        Files whose settings differ only in `path` become one source, whose `path` is a list.
+        """
+        return None
+
+    def prepare(self) -> Sensor | ReportingSystem:
+        """Check the input, raising `ConfigError`, and return the model of its observations.
+
+        It runs on the source's own node, before any output is touched.
+        """
+        if not isinstance(self, Sensor | ReportingSystem):
+            raise TypeError("a source must inherit from Sensor or ReportingSystem, or override prepare()")
+        return self
+
+    @abstractmethod
+    def read(self, tally: Tally) -> Iterator[Scan | Reports | None]:
+        """Yield observations, and count every record in `tally`.
+
+        A recording yields in time order, and the same every time: a resumed run reads it again up to where it was.
+        A live source yields in any order, and None at least once a second while idle, so that it can be closed.
+        """
+
+
+class Writer(ABC):
+    """An open sink."""
+
+    @abstractmethod
+    def write(self, tracks: Tracks) -> None:
+        """Take one step's tracks."""
+
+    def checkpoint(self) -> Any:
+        """Make what was written durable, and return the position to resume from, as plain msgpack data."""
+        return None
+
+    def counts(self) -> dict[str, int]:
+        """Figures for the summary and the health endpoint, such as `dropped`."""
+        return {}
+
+    @abstractmethod
+    def close(self) -> None:
+        """Leave the output valid. The last checkpoint's position must still be one to resume from."""
+
+
+class Sink(Settings):
+    """Where tracks go."""
+
+    period: float = Field(0.0, ge=0, description="Least seconds between outputs; 0 writes every step.")
+
+    @property
+    def wants_observations(self) -> bool:
+        """Whether `Tracks.observations` must be filled."""
+        return False
+
+    @classmethod
+    def recognise(cls, target: str) -> dict[str, Any] | None:
+        """For `-o TARGET`: the settings that write there, or None if it is another sink's."""
+        return None
+
+    def prepare(self) -> None:
+        """Raise `ConfigError` if the output cannot be written. Touches nothing."""
+
+    @abstractmethod
+    def open(self, position: Any = None) -> Writer:
+        """Start afresh, or go back to a position that `Writer.checkpoint` gave and discard what came after it."""

@@ -1,0 +1,55 @@
+"""The tracker's output for one step."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """The N confirmed tracks at the end of a step, as columns in order of `track_id`.
+
+    Text columns are object arrays of `str`, empty where nothing is known.
+    """
+
+    time: float
+    """Unix seconds."""
+    track_id: np.ndarray
+    lat: np.ndarray
+    lon: np.ndarray
+    velocity: np.ndarray
+    """(N, 2): metres a second east and north."""
+    covariance: np.ndarray
+    """(N, 4, 4): of east, north and their velocities, in the track's own local frame."""
+    existence: np.ndarray
+    identity: np.ndarray
+    identity_type: np.ndarray
+    identity_probability: np.ndarray
+    """0 for an unidentified target."""
+    name: np.ndarray
+    sources: np.ndarray
+    """Names of the sources that lately observed it, joined by `|`."""
+    flags: np.ndarray
+    """Any of `coasting`, `gone_dark` and `identity_conflict`, joined by `|`."""
+    airborne: np.ndarray
+    """True for aircraft."""
+    ended: np.ndarray
+    """Ids of the tracks that were in the previous output and will never appear again."""
+    observations: dict[str, np.ndarray] = field(default_factory=dict)
+    """(M, 2) latitudes and longitudes of the step's plots or reports, by source, if a sink wants them."""
+
+    def __len__(self) -> int:
+        return len(self.track_id)
+
+    @property
+    def speed_mps(self) -> np.ndarray:
+        return np.sqrt(self.velocity[:, 0] ** 2 + self.velocity[:, 1] ** 2)
+
+    @property
+    def course_deg(self) -> np.ndarray:
+        return np.degrees(np.arctan2(self.velocity[:, 0], self.velocity[:, 1])) % 360
+
+    @property
+    def position_std_m(self) -> np.ndarray:
+        """The root mean square of the east and north deviations."""
+        return np.sqrt((self.covariance[:, 0, 0] + self.covariance[:, 1, 1]) / 2)

@@ -1,0 +1,1 @@
+"""Reading that the built-in sources share. Not public."""
