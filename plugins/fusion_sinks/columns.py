@@ -1,0 +1,58 @@
+"""The columns that every format draws on."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from fusion import Tracks
+
+Columns = dict[str, np.ndarray]
+
+TABLE = (
+    "time",
+    "track_id",
+    "lat",
+    "lon",
+    "speed_mps",
+    "course_deg",
+    "position_std_m",
+    "existence",
+    "identity",
+    "identity_type",
+    "identity_probability",
+    "name",
+    "sources",
+    "flags",
+)
+STRUCTURED = (*TABLE, "velocity", "covariance")
+
+DECIMALS = {
+    "track_id": 0,
+    "lat": 7,
+    "lon": 7,
+    "speed_mps": 3,
+    "course_deg": 2,
+    "position_std_m": 2,
+    "existence": 4,
+    "identity_probability": 4,
+    "velocity": 3,
+    "covariance": 6,
+}
+"""How the numeric columns are written as text."""
+
+WIDTHS = {"velocity": 2, "covariance": 16}
+"""The columns that hold a list in each row."""
+
+
+def columns_of(tracks: Tracks) -> Columns:
+    """Every structured column but `time`."""
+    columns = {key: getattr(tracks, key) for key in STRUCTURED[1:]}
+    columns["covariance"] = tracks.covariance.reshape(-1, 16)
+    columns["course_deg"][columns["course_deg"] >= 359.995] = 0  # or it would be written as 360
+    return columns
+
+
+def iso_time(time: float) -> str:
+    """Always with milliseconds: readers that infer one layout for a column fail on a mixture."""
+    moment = datetime(1970, 1, 1) + timedelta(milliseconds=round(time * 1000))
+    return moment.isoformat(timespec="milliseconds") + "Z"

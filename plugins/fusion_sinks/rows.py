@@ -1,0 +1,79 @@
+"""CSV and JSON Lines: a line per track per step."""
+
+import json
+import re
+from collections.abc import Iterable
+
+from pydantic import Field
+
+from fusion import Tracks
+from fusion_sinks.columns import DECIMALS, STRUCTURED, TABLE, WIDTHS, columns_of, iso_time
+from fusion_sinks.stream import Encoder, StreamSink
+from fusion_sinks.template import Template
+
+CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
+FORMULA = re.compile(r'(^|;)(?=[\s"]*[-+=@])')  # in much of the world a spreadsheet starts a new cell at `;`
+
+
+def csv_text(text: str) -> str:
+    """Text that stays on its line and in its cell, and that no spreadsheet takes for a formula."""
+    text = FORMULA.sub(r"\1'", CONTROLS.sub(" ", text))
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
+
+
+def json_text(text: str) -> str:
+    """The inside of a JSON string, safe within a page's script element too."""
+    return json.dumps(text)[1:-1].replace("<", r"\u003c")
+
+
+def json_members(keys: Iterable[str]) -> str:
+    """The template of these columns inside a JSON object."""
+    return ",".join(
+        f'"{key}":' + (f"[${key}]" if key in WIDTHS else f"${key}" if key in DECIMALS else f'"${key}"') for key in keys
+    )
+
+
+class CsvEncoder(Encoder):
+    header = ",".join(TABLE).encode() + b"\n"
+
+    def __init__(self) -> None:
+        self._row = Template(",".join(f"${key}" for key in TABLE) + "\n", csv_text)
+
+    def encode(self, tracks: Tracks) -> bytes:
+        return self._row.render(columns_of(tracks), iso_time(tracks.time))
+
+
+class JsonLinesEncoder(Encoder):
+    def __init__(self, announce_ends: bool) -> None:
+        self._row = Template("{" + json_members(STRUCTURED) + "}\n", json_text)
+        self._end = Template('{"time":"$time","track_id":$track_id,"ended":true}\n', json_text)
+        self._announce_ends = announce_ends
+
+    def encode(self, tracks: Tracks) -> bytes:
+        time = iso_time(tracks.time)
+        ends = self._end.render({"track_id": tracks.ended}, time) if self._announce_ends else b""
+        return ends + self._row.render(columns_of(tracks), time)
+
+
+class CsvSink(StreamSink):
+    """A table with a row per track per step."""
+
+    format = "csv"
+    extensions = (".csv",)
+
+    def encoder(self) -> Encoder:
+        return CsvEncoder()
+
+
+class JsonLinesSink(StreamSink):
+    """A JSON object per track per step, with velocity and covariance."""
+
+    format = "jsonl"
+    extensions = (".jsonl", ".ndjson")
+
+    announce_ends: bool | None = Field(
+        None, description="Add a line for each track that ends. Default: on a socket, but not in a file."
+    )
+
+    def encoder(self) -> Encoder:
+        return JsonLinesEncoder(bool(self.announce_ends))
