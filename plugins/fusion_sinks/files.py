@@ -1,7 +1,6 @@
 """Files that grow step by step and can be cut back to a checkpoint."""
 
 import os
-import stat
 import sys
 import zlib
 from contextlib import suppress
@@ -37,34 +36,42 @@ def sync_folder(path: Path) -> None:
             os.close(folder)
 
 
+def is_special(path: Path) -> bool:
+    """Whether it is a pipe or a device, which can be neither cut back nor replaced."""
+    return path.exists() and not path.is_file()
+
+
+def _checksum(path: Path, size: int) -> int:
+    with path.open("rb") as file:
+        file.seek(max(size - TAIL, 0))
+        return zlib.crc32(file.read(min(size, TAIL)))
+
+
+def open_file(path: Path, header: bytes, position: Any) -> "AppendFile":
+    """A new file, or the old one cut back to a position that its `checkpoint` gave."""
+    if position is None:
+        file = AppendFile(path)
+        file.send(header)
+        return file
+    if not position:
+        return AppendFile(path)
+    if not path.is_file():
+        raise cannot_resume(path, "it is missing")
+    if (size := path.stat().st_size) < position["size"]:
+        raise cannot_resume(path, f"it is shorter than at the checkpoint ({size} of {position['size']} bytes)")
+    if _checksum(path, position["size"]) != position["checksum"]:
+        raise cannot_resume(path, "it has been changed since the checkpoint")
+    return AppendFile(path, keep=position["size"])
+
+
 class AppendFile:
     """Unbuffered, so that readers see each step at once and a full disk is noticed at the step that fills it."""
 
-    def __init__(self, path: Path, header: bytes = b"", position: Any = None) -> None:
-        self.path = path
-        self._size = 0 if position is None else position["size"]
-        self._regular = not path.exists() or stat.S_ISREG(path.stat().st_mode)  # else a pipe or a device
-        resuming = self._regular and position is not None
-        if resuming:
-            self._check(position)
-        self._file = path.open("r+b" if resuming else "wb", buffering=0)
-        if resuming:
+    def __init__(self, path: Path, keep: int = 0) -> None:
+        self.path, self._size = path, keep
+        self._file = path.open("r+b" if keep else "wb", buffering=0)
+        if keep:
             self._cut_back()
-        if position is None:
-            self.send(header)
-
-    def _check(self, position: Any) -> None:
-        if not self.path.exists():
-            raise cannot_resume(self.path, "it is missing")
-        if (size := self.path.stat().st_size) < self._size:
-            raise cannot_resume(self.path, f"it is shorter than at the checkpoint ({size} of {self._size} bytes)")
-        if self._checksum() != position["checksum"]:
-            raise cannot_resume(self.path, "it has been changed since the checkpoint")
-
-    def _checksum(self) -> int:
-        with self.path.open("rb") as file:
-            file.seek(max(self._size - TAIL, 0))
-            return zlib.crc32(file.read(min(self._size, TAIL)))
 
     def _cut_back(self) -> None:
         self._file.truncate(self._size)
@@ -83,11 +90,11 @@ class AppendFile:
         self._size += len(data)
 
     def checkpoint(self) -> Any:
-        if not self._regular:
-            return {"size": 0, "checksum": 0}
+        if is_special(self.path):
+            return {}
         os.fsync(self._file.fileno())
         sync_folder(self.path)
-        return {"size": self._size, "checksum": self._checksum()}
+        return {"size": self._size, "checksum": _checksum(self.path, self._size)}
 
     def counts(self) -> dict[str, int]:
         return {}

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 from pydantic import Field
 
 from fusion import ConfigPath, Sink, Tracks, Writer
-from fusion_sinks.files import AppendFile, StandardOutput, check_writable
+from fusion_sinks.files import StandardOutput, check_writable, open_file
 
 
 class Encoder(ABC):
@@ -49,7 +49,7 @@ class StreamSink(Sink):
         encoder = self.encoder()
         if str(self.path) == "-":
             return StreamWriter(encoder, StandardOutput(encoder.header, position))
-        return StreamWriter(encoder, AppendFile(self.path, encoder.header, position))
+        return StreamWriter(encoder, open_file(self.path, encoder.header, position))
 
 
 class StreamWriter(Writer):

@@ -1,0 +1,157 @@
+"""For outputs that cannot be appended to: steps wait in a file beside the output, which is built from it at close."""
+
+import os
+import struct
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from fusion import ConfigError, FusionError
+from fusion_sinks.columns import Columns
+from fusion_sinks.files import AppendFile, cannot_resume, check_writable, is_special, sync_folder
+
+MAGIC = b"track-fusion spool 1\n"
+RECORD = struct.Struct("<dQQI")  # time, rows, and the length and checksum of the msgpack map that follows
+
+Restore = Callable[[Path, float], Iterable[Columns]]
+"""Reads a finished output back as columns, up to a time. Raises ValueError if it is not such an output."""
+
+
+def check_buildable(output: Path) -> None:
+    """For `Sink.prepare`: raise `ConfigError` unless the output, and a spool beside it, can be written."""
+    check_writable(output)
+    if str(output) == "-" or is_special(output):
+        raise ConfigError(f"cannot write {output}: this format is built at the end and needs an ordinary file")
+    check_writable(_beside(output, "spool"))
+
+
+class Spool:
+    """Records of named arrays, in rising time. Arrays are numeric, of any shape, or of `str` objects.
+
+    A spool that a checkpoint refers to outlives `close`, unless `restore` can make it again from the output.
+    """
+
+    def __init__(self, output: Path, position: Any = None, restore: Restore | None = None) -> None:
+        self._output, self._path, self._restore = output, _beside(output, "spool"), restore
+        self._saved = position
+        if position is None:
+            self._end = {"time": None, "rows": 0}
+            self._file = AppendFile(self._path)
+            self._file.send(MAGIC)
+        else:
+            self._end = position
+            if not self._path.exists():
+                self._make_again()
+            self._file = AppendFile(self._path, keep=self._find(position))
+
+    def append(self, time: float, columns: Columns) -> None:
+        self._file.send(_record(time, columns))
+        self._end = {"time": float(time), "rows": self._end["rows"] + _rows(columns)}
+
+    def checkpoint(self) -> Any:
+        self._file.checkpoint()
+        self._saved = self._end
+        return self._saved
+
+    def __iter__(self) -> Iterator[tuple[float, Columns]]:
+        """Each record's time and columns, one at a time from disk."""
+        with self._path.open("rb") as file:
+            file.seek(len(MAGIC))
+            while head := file.read(RECORD.size):
+                time, _, length, checksum = RECORD.unpack(head)
+                if zlib.crc32(body := file.read(length)) != checksum:
+                    raise FusionError(f"cannot build {self._output}: {self._path} is damaged; start the run again")
+                yield time, {key: _array(value) for key, value in msgpack.unpackb(body).items()}
+
+    def close(self, build: Callable[[Path], None]) -> None:
+        """Have `build` write a temporary file, which then takes the output's place in one move."""
+        self._file.close()
+        needed = self._saved is not None
+        try:
+            self._replace(self._output.resolve(), build)
+            needed = needed and (self._restore is None or self._saved != self._end)
+        finally:
+            if not needed:
+                self._path.unlink(missing_ok=True)
+
+    def _replace(self, path: Path, build: Callable[[Path], None]) -> None:
+        partial = _beside(self._output, "partial" + self._output.suffix)
+        try:
+            build(partial)
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+            partial.replace(path)
+            sync_folder(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _find(self, position: Any) -> int:
+        """The spool's length at a position."""
+        found, size = {"time": None, "rows": 0}, len(MAGIC)
+        with self._path.open("rb") as file:
+            if file.read(size) != MAGIC:
+                raise cannot_resume(self._output, f"its spool {self._path.name} is damaged or of another version")
+            total = os.fstat(file.fileno()).st_size
+            while found != position and size + RECORD.size <= total:
+                file.seek(size)
+                time, rows, length, _ = RECORD.unpack(file.read(RECORD.size))
+                found = {"time": time, "rows": found["rows"] + rows}
+                size += RECORD.size + length
+        if found != position or size > total:
+            raise cannot_resume(self._output, f"its spool {self._path.name} is shorter than at the checkpoint")
+        return size
+
+    def _make_again(self) -> None:
+        restore, time = self._restore, self._end["time"]
+        if restore is None:
+            raise cannot_resume(self._output, f"its spool {self._path.name} is missing")
+        if not self._output.is_file():
+            raise cannot_resume(self._output, f"it is missing, and so is its spool {self._path.name}")
+
+        def build(path: Path) -> None:
+            rows = 0
+            with path.open("wb") as file:
+                file.write(MAGIC)
+                if time is not None:
+                    for columns in restore(self._output, time):
+                        file.write(_record(time, columns))
+                        rows += _rows(columns)
+                    if rows == 0:
+                        file.write(_record(time, {}))
+            if rows != self._end["rows"]:
+                raise ValueError(f"it holds {rows} of {self._end['rows']} rows")
+
+        try:
+            self._replace(self._path, build)
+        except ValueError as error:
+            raise cannot_resume(self._output, f"it has been changed since the checkpoint ({error})") from None
+
+
+def _beside(output: Path, kind: str) -> Path:
+    output = output.resolve()
+    return output.with_name(f".{output.name}.{kind}")
+
+
+def _rows(columns: Columns) -> int:
+    return len(next(iter(columns.values()), ()))
+
+
+def _record(time: float, columns: Columns) -> bytes:
+    plain = {
+        key: array.tolist()
+        if array.dtype == object
+        else {"type": array.dtype.str, "shape": array.shape, "data": array.tobytes()}
+        for key, array in columns.items()
+    }
+    body = msgpack.packb(plain, unicode_errors="replace")
+    return RECORD.pack(time, _rows(columns), len(body), zlib.crc32(body)) + body
+
+
+def _array(value: Any) -> np.ndarray:
+    if isinstance(value, list):
+        return np.array(value, object)
+    return np.frombuffer(value["data"], value["type"]).reshape(value["shape"])
