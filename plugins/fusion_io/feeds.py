@@ -1,0 +1,125 @@
+"""Lines from a live TCP or UDP feed."""
+
+import queue
+import socket
+import threading
+import time
+from collections.abc import Generator, Iterator
+from urllib.parse import urlsplit
+
+from fusion import ConfigError, FusionError, Tally
+
+MAX_LINE = 4096
+TOO_LONG = "line too long"
+_GATHER = 0.1  # seconds of lines per batch: decoding is cheaper in bulk
+_MAX_BATCH = 1 << 20  # bytes
+_SOCKET_BUFFER = 4 << 20
+_CONNECT_TIMEOUT = 10.0
+_FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
+
+
+def check_url(url: str) -> tuple[str, str, int]:
+    """The scheme, host and port of a feed, or `ConfigError`. No host means loopback."""
+    try:
+        parts = urlsplit(url)
+        host = parts.hostname or "127.0.0.1"
+        host.encode("idna")
+        if parts.scheme in ("tcp", "udp") and parts.port:
+            return parts.scheme, host, parts.port
+    except ValueError:
+        pass
+    raise ConfigError(f"url {url!r} is not tcp://HOST:PORT or udp://HOST:PORT")
+
+
+def lines(url: str, tally: Tally, idle_timeout: float = 60) -> Iterator[list[bytes]]:
+    """Yield, about ten times a second and for ever, the lines that have arrived, without their endings.
+
+    Blank lines are dropped. Over-long and cut lines are counted here as read and rejected; the caller counts the rest.
+    """
+    scheme, host, port = check_url(url)
+    batches = _tcp(url, host, port, tally, idle_timeout) if scheme == "tcp" else _udp(url, host, port)
+    for batch in batches:
+        kept = [line for line in batch if len(line) <= MAX_LINE]
+        tally.read += len(batch) - len(kept)
+        tally.reject(TOO_LONG, url, len(batch) - len(kept))
+        yield [line for line in kept if line.strip()]
+
+
+def _udp(url: str, host: str, port: int) -> Iterator[list[bytes]]:
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as listener:
+        try:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
+            listener.bind((host, port))
+        except OSError as error:
+            raise FusionError(f"cannot listen on {url}: {error.strerror}; name a free port of this machine") from None
+        while True:
+            yield b"\n".join(_gather(listener)).splitlines()
+
+
+def _tcp(url: str, host: str, port: int, tally: Tally, idle_timeout: float) -> Iterator[list[bytes]]:
+    wait = _FIRST_WAIT
+    while True:
+        rest = b""
+        try:
+            with (yield from _connect(host, port)) as connection:
+                heard = time.monotonic()
+                while time.monotonic() - heard < idle_timeout:
+                    chunks = list(_gather(connection))
+                    whole, _, rest = (rest + b"".join(chunks)).replace(b"\r", b"\n").rpartition(b"\n")
+                    rest = rest[: MAX_LINE + 1]
+                    yield whole.splitlines()
+                    if chunks and not chunks[-1]:
+                        tally.note("connection closed; reconnecting", url)
+                        break
+                    if chunks:
+                        heard, wait = time.monotonic(), _FIRST_WAIT
+                else:
+                    tally.note("feed silent; reconnecting", url)
+        except OSError as error:
+            tally.note("cannot connect; retrying", f"{url}: {error.strerror or error}")
+        if rest.strip():
+            tally.read += 1
+            tally.reject(TOO_LONG if len(rest) > MAX_LINE else "line cut by a lost connection", url)
+        for _ in range(round(wait / _GATHER)):
+            time.sleep(_GATHER)
+            yield []
+        wait = min(2 * wait, _LONGEST_WAIT)
+
+
+def _connect(host: str, port: int) -> Generator[list[bytes], None, socket.socket]:
+    """Stay idle while a thread looks the host up and connects, which can take many seconds."""
+    result: queue.SimpleQueue[socket.socket | OSError] = queue.SimpleQueue()
+
+    def connect() -> None:
+        try:
+            result.put(socket.create_connection((host, port), _CONNECT_TIMEOUT))
+        except OSError as error:
+            result.put(error)
+
+    threading.Thread(target=connect, daemon=True).start()
+    while True:
+        try:
+            outcome = result.get(timeout=_GATHER)
+        except queue.Empty:
+            yield []
+            continue
+        if isinstance(outcome, OSError):
+            raise outcome
+        return outcome
+
+
+def _gather(source: socket.socket) -> Iterator[bytes]:
+    """What arrives in the next moment. An empty chunk, last, is the end of a TCP stream."""
+    deadline, size = time.monotonic() + _GATHER, 0
+    while size < _MAX_BATCH and (left := deadline - time.monotonic()) > 0:
+        source.settimeout(left)
+        try:
+            chunk = source.recv(1 << 16)
+        except TimeoutError:
+            return
+        except OSError:
+            chunk = b""
+        yield chunk
+        if not chunk and source.type == socket.SOCK_STREAM:
+            return
+        size += len(chunk) + 1
