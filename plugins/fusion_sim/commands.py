@@ -1,0 +1,63 @@
+"""`fusion simulate` and `fusion demo`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import ValidationError
+from typer import Argument, Option
+
+import fusion
+from fusion import ConfigError, FusionError
+from fusion_sim.sources import Scenario, Simulation
+
+
+def _help(setting: str) -> Any:
+    return Option(help=Simulation.model_fields[setting].description, show_default=False)
+
+
+def simulate(
+    scenario: Annotated[Scenario, Argument(help="Which scene.")],
+    folder: Annotated[Path, Argument(help="Where the files go.")],
+    seed: Annotated[int, _help("seed")] = 0,
+    duration: Annotated[float | None, _help("duration")] = None,
+    ships: Annotated[int | None, _help("ships")] = None,
+    radars: Annotated[int | None, _help("radars")] = None,
+    centre: Annotated[tuple[float, float] | None, Option(metavar="LAT LON", help="Where on Earth.")] = None,
+    reports_csv: Annotated[bool, Option("--reports-csv", help="Write AIS as a CSV of positions, not NMEA.")] = False,
+) -> None:
+    """Write a scenario's radar plots, reports, truth and configuration."""
+    place = centre and {"lat": centre[0], "lon": centre[1]}
+    settings = {"seed": seed, "duration": duration, "ships": ships, "radars": radars, "centre": place}
+    try:
+        simulation = Simulation.model_validate({"scenario": scenario} | settings)
+    except ValidationError as error:
+        first = error.errors()[0]
+        option = f"--{first['loc'][0]}: " if first["loc"] else ""
+        raise ConfigError(option + first["msg"].removeprefix("Value error, ")) from None
+    print(f"Track it with: fusion run {_write(simulation, folder, nmea=not reports_csv)}")
+
+
+def demo(
+    folder: Annotated[Path, Argument(help="Where the files go.")] = Path("fusion-demo"),
+    engine: Annotated[Literal["local", "ray"], Option(help="One process, or Ray actors.")] = "local",
+) -> None:
+    """Simulate a harbour, track it, score the tracks and draw a map."""
+    from fusion.evaluation import score
+    from fusion_score import read_trajectories
+
+    path = _write(Simulation(scenario="harbour"), folder, nmea=True)
+    tracks, truth, chart = folder / "tracks.csv", folder / "truth.csv", folder / "map.html"
+    with path.open("a", encoding="utf-8") as file:
+        file.write(f'\n[[sink]]\ntype = "html"\npath = "{chart.name}"\ntruth = "{truth.name}"\n')
+    fusion.run(path, engine=engine)
+    print(score(read_trajectories(tracks), read_trajectories(truth)))
+    print(f"\nTracks: {tracks}\nMap:    {chart} (open it in a browser)\nTo run it again: fusion run {path}")
+
+
+def _write(simulation: Simulation, folder: Path, *, nmea: bool) -> Path:
+    from fusion_sim.files import write_files
+
+    try:
+        return write_files(simulation.scene(), folder, nmea=nmea)
+    except OSError as error:
+        raise FusionError(f"cannot write {error.filename or folder}: {error.strerror or error}") from None

@@ -1,0 +1,77 @@
+"""A simulation's settings, and the sources that replay one."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fusion import ConfigError, LatLon, ReportingSystem, Reports, Scan, Sensor, Settings, Source, Tally
+
+if TYPE_CHECKING:
+    from fusion_sim.scene import Scene
+
+Scenario = Literal["harbour", "paper", "traffic", "hf"]
+Batch = TypeVar("Batch", Scan, Reports)
+
+
+class Simulation(Settings):
+    """Sources that agree in these settings see the same ships."""
+
+    scenario: Scenario = Field(description="Which scene.")
+    seed: int = Field(0, ge=0, description="Seeds every random number.")
+    duration: float | None = Field(None, gt=0, le=1e9, description="Seconds. Default: the scenario's own.")
+    ships: int | None = Field(None, ge=1, le=10**7, description="How many, in `traffic` (1,000) or `hf` (30).")
+    radars: int | None = Field(None, ge=0, le=100, description="How many, in `traffic` (4).")
+    centre: LatLon | None = Field(None, description="Where on Earth. Default: the scenario's own place.")
+
+    @model_validator(mode="after")
+    def _settings_apply(self) -> Self:
+        for key, scenarios in (("ships", ("traffic", "hf")), ("radars", ("traffic",))):
+            if getattr(self, key) is not None and self.scenario not in scenarios:
+                raise ValueError(f"the {self.scenario} scenario has a fixed number of {key}; leave that setting out")
+        return self
+
+    def scene(self) -> "Scene":
+        from fusion_sim.harbour import Harbour
+        from fusion_sim.paper import Paper
+        from fusion_sim.traffic import HighFrequency, Traffic
+
+        return {"harbour": Harbour, "paper": Paper, "traffic": Traffic, "hf": HighFrequency}[self.scenario](self)
+
+
+class SimRadar(Simulation, Source):
+    """One of a simulated scenario's radars."""
+
+    radar: int = Field(1, ge=1, description="Which of the scenario's radars, counting from 1.")
+
+    def prepare(self) -> Sensor:
+        scene = self.scene()
+        return scene.radars[self._name_in(scene)].model
+
+    def read(self, tally: Tally) -> Iterator[Scan]:
+        scene = self.scene()
+        return _counted(scene.scans(self._name_in(scene)), scene.steps, tally)
+
+    def _name_in(self, scene: "Scene") -> str:
+        if self.radar > len(scene.radars):
+            raise ConfigError(f"radar is {self.radar}, but the {self.scenario} scenario has {len(scene.radars)}")
+        return list(scene.radars)[self.radar - 1]
+
+
+class SimReports(Simulation, Source):
+    """What a simulated scenario's ships report."""
+
+    def prepare(self) -> ReportingSystem:
+        return self.scene().reporting
+
+    def read(self, tally: Tally) -> Iterator[Reports]:
+        scene = self.scene()
+        return (reports for reports in _counted(scene.reports(), scene.steps, tally) if len(reports))
+
+
+def _counted(stream: Iterable[tuple[Batch, np.ndarray]], steps: int, tally: Tally) -> Iterator[Batch]:
+    for done, (batch, _) in enumerate(stream, 1):
+        tally.read += len(batch)
+        tally.progress = done / steps
+        yield batch
