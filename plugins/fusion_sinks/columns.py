@@ -52,6 +52,10 @@ def columns_of(tracks: Tracks) -> Columns:
     return columns
 
 
+def take(columns: Columns, rows: slice | np.ndarray) -> Columns:
+    return {key: column[rows] for key, column in columns.items()}
+
+
 def iso_time(time: float) -> str:
     """Always with milliseconds: readers that infer one layout for a column fail on a mixture."""
     moment = datetime(1970, 1, 1) + timedelta(milliseconds=round(time * 1000))

@@ -1,15 +1,19 @@
 """Files that grow step by step and can be cut back to a checkpoint."""
 
 import os
-import sys
 import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fusion import ConfigError, FusionError
+from fusion_sinks.transport import Transport
 
 TAIL = 4096  # bytes before a position whose checksum tells that the file is still the same one
+
+
+def has_extension(target: str, extensions: tuple[str, ...]) -> bool:
+    return "://" not in target and target.lower().endswith(extensions)
 
 
 def check_writable(path: Path) -> None:
@@ -64,7 +68,7 @@ def open_file(path: Path, header: bytes, position: Any) -> "AppendFile":
     return AppendFile(path, keep=position["size"])
 
 
-class AppendFile:
+class AppendFile(Transport):
     """Unbuffered, so that readers see each step at once and a full disk is noticed at the step that fills it."""
 
     def __init__(self, path: Path, keep: int = 0) -> None:
@@ -96,33 +100,5 @@ class AppendFile:
         sync_folder(self.path)
         return {"size": self._size, "checksum": _checksum(self.path, self._size)}
 
-    def counts(self) -> dict[str, int]:
-        return {}
-
     def close(self) -> None:
         self._file.close()
-
-
-class StandardOutput:
-    """What was printed cannot be taken back, so a resumed run repeats the steps since its checkpoint."""
-
-    def __init__(self, header: bytes, position: Any) -> None:
-        if position is None:
-            self.send(header)
-
-    def send(self, data: bytes) -> None:
-        sys.stdout.flush()
-        if hasattr(sys.stdout, "buffer"):
-            sys.stdout.buffer.write(data)
-        else:  # a notebook
-            sys.stdout.write(data.decode(errors="replace"))
-        sys.stdout.flush()
-
-    def checkpoint(self) -> Any:
-        return {}
-
-    def counts(self) -> dict[str, int]:
-        return {}
-
-    def close(self) -> None:
-        pass

@@ -76,4 +76,4 @@ class JsonLinesSink(StreamSink):
     )
 
     def encoder(self) -> Encoder:
-        return JsonLinesEncoder(bool(self.announce_ends))
+        return JsonLinesEncoder(self.url is not None if self.announce_ends is None else self.announce_ends)

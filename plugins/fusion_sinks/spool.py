@@ -39,7 +39,7 @@ class Spool:
         self._output, self._path, self._restore = output, _beside(output, "spool"), restore
         self._saved = position
         if position is None:
-            self._end = {"time": None, "rows": 0}
+            self._end: dict[str, Any] = {"time": None, "rows": 0}
             self._file = AppendFile(self._path)
             self._file.send(MAGIC)
         else:

@@ -2,68 +2,107 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fusion import ConfigPath, Sink, Tracks, Writer
-from fusion_sinks.files import StandardOutput, check_writable, open_file
+from fusion_sinks.address import SCHEMES, Address
+from fusion_sinks.files import check_writable, has_extension, open_file
+from fusion_sinks.transport import StandardOutput, Transport
 
 
 class Encoder(ABC):
     header = b""
     """What every reader gets first."""
+    memory: Any = None
+    """What it carries from step to step, as plain data for a checkpoint. Replace it; never change it in place."""
 
     @abstractmethod
     def encode(self, tracks: Tracks) -> bytes:
         """One step."""
 
+    def datagrams(self, tracks: Tracks) -> list[bytes]:
+        """One step, in small pieces that each make sense alone."""
+        return self.encode(tracks).splitlines(keepends=True)
 
-class Transport(Protocol):
-    def send(self, data: bytes) -> None: ...
-    def checkpoint(self) -> Any: ...
-    def counts(self) -> dict[str, int]: ...
-    def close(self) -> None: ...
+    def counts(self) -> dict[str, int]:
+        return {}
 
 
 class StreamSink(Sink):
     format: ClassVar[str]
-    extensions: ClassVar[tuple[str, ...]]
+    extensions: ClassVar[tuple[str, ...]] = ()
 
-    path: ConfigPath = Field(description="The file to write, or `-` for standard output.")
+    path: ConfigPath | None = Field(None, description="The file to write, or `-` for standard output.")
+    url: str | None = Field(
+        None, description="In place of `path`: `tcp://HOST:PORT`, `udp://HOST:PORT`, or `tcp-server://:PORT` to listen."
+    )
+    queue_bytes: int = Field(
+        2**24, gt=0, description="Backlog per TCP reader beyond which its oldest steps are dropped."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_destination(self) -> Self:
+        if (self.path is None) == (self.url is None):
+            raise ValueError("set either path or url")
+        if self.url is not None:
+            Address.parse(self.url)
+        return self
 
     @classmethod
     def recognise(cls, target: str) -> dict[str, Any] | None:
+        if "://" in target:
+            name, _, scheme = target.partition("://")[0].rpartition("+")
+            mine = (name or "jsonl") == cls.format and scheme in SCHEMES
+            return {"url": target.removeprefix(f"{name}+")} if mine else None
         if target == f"{cls.format}:-" or (target == "-" and cls.format == "csv"):
             return {"path": "-"}
-        return {"path": target} if Path(target).suffix.lower() in cls.extensions else None
+        return {"path": target} if has_extension(target, cls.extensions) else None
 
     def prepare(self) -> None:
-        if str(self.path) != "-":
+        if self.path is None:
+            address = Address.parse(str(self.url))
+            if address.scheme == "tcp-server":
+                address.listen().close()
+            elif address.scheme == "udp":
+                address.resolve()
+        elif self.path != Path("-"):
             check_writable(self.path)
 
     @abstractmethod
     def encoder(self) -> Encoder: ...
 
     def open(self, position: Any = None) -> Writer:
-        encoder = self.encoder()
-        if str(self.path) == "-":
-            return StreamWriter(encoder, StandardOutput(encoder.header, position))
-        return StreamWriter(encoder, open_file(self.path, encoder.header, position))
+        encoder, place = self.encoder(), None
+        if position is not None:
+            encoder.memory, place = position["encoder"], position["transport"]
+        if self.path == Path("-"):
+            return StreamWriter(encoder, StandardOutput(encoder.header if position is None else b""))
+        if self.path is not None:
+            return StreamWriter(encoder, open_file(self.path, encoder.header, place))
+
+        from fusion_sinks.sockets import Tcp, Udp  # asyncio is slow to import
+
+        address = Address.parse(str(self.url))
+        if address.scheme == "udp":
+            return StreamWriter(encoder, Udp(address, encoder.header), in_datagrams=True)
+        return StreamWriter(encoder, Tcp(address, encoder.header, self.queue_bytes))
 
 
 class StreamWriter(Writer):
-    def __init__(self, encoder: Encoder, transport: Transport) -> None:
-        self._encoder, self._transport = encoder, transport
+    def __init__(self, encoder: Encoder, transport: Transport, in_datagrams: bool = False) -> None:
+        self._encoder, self._transport, self._in_datagrams = encoder, transport, in_datagrams
 
     def write(self, tracks: Tracks) -> None:
-        self._transport.send(self._encoder.encode(tracks))
+        for piece in self._encoder.datagrams(tracks) if self._in_datagrams else [self._encoder.encode(tracks)]:
+            self._transport.send(piece)
 
     def checkpoint(self) -> Any:
-        return self._transport.checkpoint()
+        return {"encoder": self._encoder.memory, "transport": self._transport.checkpoint()}
 
     def counts(self) -> dict[str, int]:
-        return self._transport.counts()
+        return self._encoder.counts() | self._transport.counts()
 
     def close(self) -> None:
         self._transport.close()

@@ -1,0 +1,80 @@
+"""The base of formats that are built from a spool when the run ends."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from fusion import ConfigPath, Sink, Tracks, Writer
+from fusion_sinks.columns import Columns, columns_of, take
+from fusion_sinks.files import has_extension
+from fusion_sinks.spool import Spool, check_buildable
+
+BATCH = 2**15  # rows in memory at once
+
+
+class BuiltSink(Sink):
+    """Its batches hold the structured columns, with `time` in Unix milliseconds."""
+
+    format: ClassVar[str]
+
+    path: ConfigPath = Field(description="The file to write when the run ends.")
+
+    @classmethod
+    def recognise(cls, target: str) -> dict[str, Any] | None:
+        return {"path": target} if has_extension(target, (f".{cls.format}",)) else None
+
+    def prepare(self) -> None:
+        check_buildable(self.path)
+
+    def open(self, position: Any = None) -> Writer:
+        return BuiltWriter(self, position)
+
+    @abstractmethod
+    def build(self, path: Path, batches: Iterable[Columns]) -> None:
+        """Write the whole file."""
+
+    @abstractmethod
+    def read_back(self, path: Path) -> Iterator[Columns]:
+        """Batches from which `build` would write this file again. Raises ValueError if it wrote no such file."""
+
+
+class BuiltWriter(Writer):
+    def __init__(self, sink: BuiltSink, position: Any) -> None:
+        self._sink = sink
+        self._spool = Spool(sink.path, position, self._restore)
+
+    def write(self, tracks: Tracks) -> None:
+        if len(tracks):
+            times = np.full(len(tracks), round(tracks.time * 1000), np.int64)
+            self._spool.append(tracks.time, {"time": times, **columns_of(tracks)})
+
+    def checkpoint(self) -> Any:
+        return self._spool.checkpoint()
+
+    def close(self) -> None:
+        self._spool.close(lambda path: self._sink.build(path, self._batches()))
+
+    def _restore(self, path: Path, until: float) -> Iterator[Columns]:
+        for columns in self._sink.read_back(path):
+            yield take(columns, columns["time"] <= round(until * 1000))
+
+    def _batches(self) -> Iterator[Columns]:
+        """Of one size however the spool was cut, so that a resumed run builds the same bytes."""
+        parts, rows = [], 0
+        for _, columns in self._spool:
+            parts.append(columns)
+            rows += len(columns["time"])
+            while rows >= BATCH:
+                joined = _join(parts)
+                yield take(joined, slice(BATCH))
+                parts, rows = [take(joined, slice(BATCH, None))], rows - BATCH
+        if rows:
+            yield _join(parts)
+
+
+def _join(parts: list[Columns]) -> Columns:
+    return parts[0] if len(parts) == 1 else {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}

@@ -1,0 +1,79 @@
+"""Cursor-on-Target events, for TAK."""
+
+import os
+import time
+from html import escape
+
+from pydantic import Field
+
+from fusion import Tracks
+from fusion_sinks.columns import columns_of, iso_time
+from fusion_sinks.rows import CONTROLS
+from fusion_sinks.stream import Encoder, StreamSink
+
+UNKNOWN = "9999999.0"
+KEYS = (
+    "track_id",
+    "lat",
+    "lon",
+    "position_std_m",
+    "course_deg",
+    "speed_mps",
+    "name",
+    "identity",
+    "identity_type",
+    "flags",
+)
+
+
+def _xml(text: str) -> str:
+    return escape(CONTROLS.sub(" ", text))
+
+
+class CotSink(StreamSink):
+    """A Cursor-on-Target XML event per track per step, one to a line."""
+
+    format = "cot"
+    extensions = (".cot",)
+
+    uid_prefix: str | None = Field(
+        None, description="Starts every `uid`. Default: drawn at random for each run, so that trackers never collide."
+    )
+    stale: float = Field(60.0, gt=0, le=1e9, description="Seconds beyond `period` for which an event holds.")
+    shift_to_now: bool = Field(False, description="Stamp events with the clock, or a replay is stale on arrival.")
+
+    def encoder(self) -> Encoder:
+        return CotEncoder(self)
+
+
+class CotEncoder(Encoder):
+    def __init__(self, sink: CotSink) -> None:
+        self._sink = sink
+        self.memory = {"prefix": sink.uid_prefix or f"fusion-{os.urandom(6).hex()}", "sent": []}
+
+    def encode(self, tracks: Tracks) -> bytes:
+        now = time.time() if self._sink.shift_to_now else tracks.time
+        columns, prefix = columns_of(tracks), _xml(self.memory["prefix"])
+        sent = []  # each track's id, and its event before and after the times
+        for airborne, *row in zip(tracks.airborne, *(columns[key].tolist() for key in KEYS), strict=True):
+            track, lat, lon, std, course, speed, name, identity, identity_type, flags = row
+            remarks = " ".join(filter(None, [identity_type, identity, flags]))
+            start = (
+                f'<event version="2.0" uid="{prefix}-{track}" type="a-u-{"A" if airborne else "S"}"'
+                f' how="m-{"p" if "coasting" in flags else "f"}"'
+            )
+            body = (
+                f'<point lat="{lat:.7f}" lon="{lon:.7f}" hae="{UNKNOWN}" ce="{std:.2f}" le="{UNKNOWN}"/>'
+                f'<detail><contact callsign="{_xml(name or identity or f"TRK{track}")}"/>'
+                f'<track course="{course:.2f}" speed="{speed:.3f}"/><remarks>{_xml(remarks)}</remarks></detail>'
+            )
+            sent.append([track, start, body])
+        ended = set(tracks.ended.tolist())
+        gone = [event for event in self.memory["sent"] if event[0] in ended]
+        self.memory = self.memory | {"sent": sent}
+        lines = []
+        # An event that is stale before it starts tells a client to drop the track.
+        for events, life in ((gone, -1.0), (sent, self._sink.period + self._sink.stale)):
+            times = f'time="{iso_time(now)}" start="{iso_time(now)}" stale="{iso_time(now + life)}"'
+            lines += [f"{start} {times}>{body}</event>\n" for _, start, body in events]
+        return "".join(lines).encode(errors="replace")

@@ -1,0 +1,111 @@
+"""GeoJSON: a feature per track, one to a line."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+
+from fusion import FusionError
+from fusion_sinks.built import BuiltSink
+from fusion_sinks.columns import DECIMALS, STRUCTURED, Columns, iso_time, take
+from fusion_sinks.rows import json_members, json_text
+from fusion_sinks.template import Template
+
+OPENING, CLOSING = '{"type":"FeatureCollection","features":[', "]}"
+LAST_STATE = [key for key in STRUCTURED if key != "time"]
+
+_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+
+
+def split_at_antimeridian(points: np.ndarray) -> list[np.ndarray]:
+    """Cut rows of longitude, latitude and time where they cross. Both pieces gain a point on the meridian."""
+    cuts = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180) + 1
+    parts = np.split(points, cuts)
+    for index, cut in enumerate(cuts):
+        before, after = points[cut - 1], points[cut]
+        side = np.copysign(180, before[0])
+        share = (side - before[0]) / ((after[0] + 2 * side - before[0]) or 1)
+        _, lat, time = before + share * (after - before)
+        crossing = round(lat, DECIMALS["lat"]), round(time, 3)
+        parts[index] = np.vstack([parts[index], [side, *crossing]])
+        parts[index + 1] = np.vstack([[-side, *crossing], parts[index + 1]])
+    return parts
+
+
+def _feature(points: np.ndarray, last_state: str) -> str:
+    parts = split_at_antimeridian(points)
+    lines = [part[:, :2].tolist() for part in parts]
+    if len(lines) > 1:
+        geometry = {"type": "MultiLineString", "coordinates": lines}
+    elif len(points) > 1:
+        geometry = {"type": "LineString", "coordinates": lines[0]}
+    else:
+        geometry = {"type": "Point", "coordinates": lines[0][0]}
+    times = np.concatenate(parts)[:, 2].tolist()
+    properties = f'{last_state},"start":"{iso_time(times[0])}","end":"{iso_time(times[-1])}","times":{_json(times)}'
+    return f'{{"type":"Feature","properties":{{{properties}}},"geometry":{_json(geometry)}}}'
+
+
+def _pieces(batches: Iterable[Columns]) -> Iterator[tuple[int, bytes, str]]:
+    """For each track in each batch: its id, its points and its last state."""
+    template = Template(json_members(LAST_STATE) + "\n", json_text)
+    for columns in batches:
+        order = np.argsort(columns["track_id"], kind="stable")
+        ids, counts = np.unique(columns["track_id"], return_counts=True)
+        ends = counts.cumsum()
+        place = np.round([columns["lon"], columns["lat"]], DECIMALS["lat"])
+        points = np.column_stack([*place, columns["time"] / 1000])[order]
+        states = template.render(take(columns, order[ends - 1])).decode().splitlines()
+        yield from zip(ids.tolist(), (part.tobytes() for part in np.split(points, ends[:-1])), states, strict=True)
+
+
+def _columns(feature: dict) -> Columns:
+    """A feature's points without those made on the meridian, each with the track's last state."""
+    kind, lines = feature["geometry"]["type"], feature["geometry"]["coordinates"]
+    lines = {"Point": [[lines]], "LineString": [lines]}.get(kind, lines)
+    points = np.column_stack([np.concatenate(lines), feature["properties"]["times"]])
+    cuts = np.cumsum([len(line) for line in lines])[:-1]
+    lon, lat, time = np.delete(points, [*cuts - 1, *cuts], axis=0).T
+    state = {key: np.array([feature["properties"][key]], None if key in DECIMALS else object) for key in LAST_STATE}
+    return take(state, np.zeros(len(time), int)) | {
+        "time": np.rint(time * 1000).astype(np.int64),
+        "lon": lon,
+        "lat": lat,
+    }
+
+
+class GeoJsonSink(BuiltSink):
+    """A GeoJSON trajectory per track, with its last state."""
+
+    format = "geojson"
+
+    def build(self, path: Path, batches: Iterable[Columns]) -> None:
+        import sqlite3
+
+        try:
+            # A nameless database is a temporary file, and sorts on disk: memory holds one track at a time.
+            with closing(sqlite3.connect("")) as database, path.open("w", encoding="utf-8", newline="") as file:
+                database.execute("CREATE TABLE piece (track, points, state)")
+                database.executemany("INSERT INTO piece VALUES (?, ?, ?)", _pieces(batches))
+                file.write(OPENING)
+                ordered = database.execute("SELECT * FROM piece ORDER BY track, rowid")
+                for index, (_, pieces) in enumerate(groupby(ordered, itemgetter(0))):
+                    _, points, states = zip(*pieces, strict=True)
+                    file.write(",\n" if index else "\n")
+                    file.write(_feature(np.frombuffer(b"".join(points)).reshape(-1, 3), states[-1]))
+                file.write(f"\n{CLOSING}\n")
+        except sqlite3.OperationalError as error:
+            raise FusionError(f"cannot build {self.path}: {error} in the temporary folder; set TMPDIR") from None
+
+    def read_back(self, path: Path) -> Iterator[Columns]:
+        with path.open(encoding="utf-8") as file:
+            try:
+                for line in file:
+                    if (text := line.rstrip(",\n")) not in (OPENING, CLOSING):
+                        yield _columns(json.loads(text))
+            except (LookupError, TypeError, ValueError):
+                raise ValueError("it is not laid out as it was written") from None

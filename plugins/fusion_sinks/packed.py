@@ -1,0 +1,40 @@
+"""msgpack: a map of columns per step, at full precision."""
+
+import msgpack
+import numpy as np
+
+from fusion import Tracks
+from fusion_sinks.columns import Columns, columns_of, take
+from fusion_sinks.stream import Encoder, StreamSink
+
+VERSION = 1
+DATAGRAM_TRACKS = 3  # with their keys, about what one Ethernet frame holds
+
+
+def _pack(time: float, columns: Columns) -> bytes:
+    lists = {key: column.tolist() for key, column in columns.items()}
+    return msgpack.packb({"version": VERSION, "time": float(time), **lists}, unicode_errors="replace")
+
+
+def _with_ends(tracks: Tracks) -> Columns:
+    return columns_of(tracks) | {"ended": tracks.ended.astype(np.int64)}
+
+
+class MsgpackEncoder(Encoder):
+    def encode(self, tracks: Tracks) -> bytes:
+        return _pack(tracks.time, _with_ends(tracks))
+
+    def datagrams(self, tracks: Tracks) -> list[bytes]:
+        columns = _with_ends(tracks)
+        starts = range(0, max(len(tracks), len(tracks.ended), 1), DATAGRAM_TRACKS)
+        return [_pack(tracks.time, take(columns, slice(start, start + DATAGRAM_TRACKS))) for start in starts]
+
+
+class MsgpackSink(StreamSink):
+    """A versioned msgpack map of columns per step, with velocity, covariance and the tracks that ended."""
+
+    format = "msgpack"
+    extensions = (".msgpack",)
+
+    def encoder(self) -> Encoder:
+        return MsgpackEncoder()

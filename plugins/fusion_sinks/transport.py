@@ -1,0 +1,36 @@
+"""Where a stream's bytes go."""
+
+import sys
+from abc import ABC, abstractmethod
+from typing import Any
+
+
+class Transport(ABC):
+    @abstractmethod
+    def send(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def checkpoint(self) -> Any:
+        """Empty where what was sent cannot be taken back: a resumed run then repeats the steps since its checkpoint."""
+        return {}
+
+    def counts(self) -> dict[str, int]:
+        return {}
+
+
+class StandardOutput(Transport):
+    def __init__(self, header: bytes) -> None:
+        self.send(header)
+
+    def send(self, data: bytes) -> None:
+        sys.stdout.flush()
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.write(data)
+        else:  # a notebook
+            sys.stdout.write(data.decode(errors="replace"))
+        sys.stdout.flush()
+
+    def close(self) -> None:
+        pass
