@@ -1,0 +1,137 @@
+"""The sinks' settings, and the writer of the two that make a file."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, ClassVar
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator
+
+from fusion import ConfigPath, Settings, Sink, Tracks, Writer
+from fusion_map import web
+from fusion_map.picture import Picture, compose
+from fusion_map.step import Step, columns_of
+from fusion_sinks.spool import Spool, check_buildable
+
+
+class BaseMap(Settings):
+    tiles: str | None = Field(
+        None, description="A base map for the browser to fetch, as in `https://host/{z}/{x}/{y}.png`. Default: none."
+    )
+    attribution: str = Field("", description="The credit that the base map's licence asks for, as plain text.")
+
+    @field_validator("tiles")
+    @classmethod
+    def _is_template(cls, url: str | None) -> str | None:
+        if url is not None:
+            fields = {part.partition("}")[0] for part in url.split("{")[1:]}
+            if not url.startswith(("http://", "https://")) or fields - {"s", "r"} not in (set("zxy"), {"z", "x", "-y"}):
+                raise ValueError("it must be an http or https address with {z}, {x} and {y} in it")
+        return url
+
+
+class PictureSink(Sink):
+    """A file that is drawn when the run ends."""
+
+    extensions: ClassVar[tuple[str, ...]]
+
+    path: ConfigPath = Field(description="The file to write.")
+    truth: ConfigPath | None = Field(None, description="A truth file to score the tracks against.")
+
+    @property
+    def wants_observations(self) -> bool:
+        return True
+
+    @classmethod
+    def recognise(cls, target: str) -> dict[str, Any] | None:
+        return {"path": target} if "://" not in target and target.lower().endswith(cls.extensions) else None
+
+    def prepare(self) -> None:
+        check_buildable(self.path)
+        if self.truth:
+            from fusion_score import read_trajectories
+
+            read_trajectories(self.truth)  # a fault in it should not wait for the end of the run
+
+    def open(self, position: Any = None) -> Writer:
+        return PictureWriter(self, Spool(self.path, position))
+
+    def draw(self, steps: Callable[[], Iterable[Step]], path: Path) -> None:
+        """`steps` gives the run from its start, each time it is called."""
+        picture = compose(steps())
+        if self.truth:
+            from fusion_map.scores import add_truth
+
+            add_truth(picture, steps(), self.truth)
+        self.save(picture, path)
+
+    @abstractmethod
+    def save(self, picture: Picture, path: Path) -> None: ...
+
+
+class PictureWriter(Writer):
+    def __init__(self, sink: PictureSink, spool: Spool) -> None:
+        self._sink, self._spool = sink, spool
+
+    def write(self, tracks: Tracks) -> None:
+        self._spool.append(tracks.time, columns_of(tracks))
+
+    def checkpoint(self) -> Any:
+        return self._spool.checkpoint()
+
+    def close(self) -> None:
+        self._spool.close(lambda path: self._sink.draw(lambda: (Step.of(*record) for record in self._spool), path))
+
+
+class HtmlSink(BaseMap, PictureSink):
+    """One self-contained page with a zoomable map of the run and a time slider."""
+
+    extensions = (".html", ".htm")
+
+    def save(self, picture: Picture, path: Path) -> None:
+        path.write_bytes(web.page(web.as_json(picture), self.tiles, self.attribution).encode())
+
+
+class PngSink(PictureSink):
+    """An image of the whole run."""
+
+    extensions = (".png",)
+
+    def save(self, picture: Picture, path: Path) -> None:
+        from fusion_map.image import save_image
+
+        save_image(picture, path)
+
+
+class LiveMapSink(BaseMap, Sink):
+    """A map in the browser that follows the run."""
+
+    url: str = Field("http://127.0.0.1:8080", description="Where to serve it. Whoever can reach it sees the tracks.")
+    history: float = Field(1800.0, gt=0, description="Seconds of the past to show.")
+
+    @field_validator("url")
+    @classmethod
+    def _is_address(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme != "http" or not parts.port or parts.path.strip("/") or parts.query or parts.username:
+            raise ValueError("it must be http://HOST:PORT, as in http://127.0.0.1:8080")
+        return url
+
+    @property
+    def wants_observations(self) -> bool:
+        return True
+
+    @classmethod
+    def recognise(cls, target: str) -> dict[str, Any] | None:
+        return {"url": target} if target.startswith(("http://", "https://")) else None
+
+    def prepare(self) -> None:
+        from fusion_map.live import Server
+
+        Server(self.url).server_close()
+
+    def open(self, position: Any = None) -> Writer:
+        from fusion_map.live import LiveMap
+
+        return LiveMap(self.url, self.history, lambda content: web.page(content, self.tiles, self.attribution, True))
