@@ -1,0 +1,157 @@
+"""CSV, JSON Lines, msgpack and Parquet, as other people's readers see them."""
+
+import csv
+import json
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pydantic import ValidationError
+from sinks.fleets import STEPS, fleet
+
+from fusion import ConfigError, FusionError
+from fusion_sinks import fusion_sinks
+from fusion_sinks.template import Template
+
+HEADER = (
+    "time,track_id,lat,lon,speed_mps,course_deg,position_std_m,existence,"
+    "identity,identity_type,identity_probability,name,sources,flags"
+)
+
+
+def unpacked(path):
+    with path.open("rb") as file:
+        return list(msgpack.Unpacker(file))
+
+
+def read_msgpack(path):
+    steps = [pd.DataFrame({key: step[key] for key in step if key != "ended"}) for step in unpacked(path)]
+    table = pd.concat([step for step in steps if len(step)])
+    return table.assign(time=pd.to_datetime(table.time, unit="s", utc=True))
+
+
+READERS = {
+    "csv": lambda path: pd.read_csv(path, parse_dates=["time"], dtype={"identity": str}, keep_default_na=False),
+    "jsonl": lambda path: pd.read_json(path, lines=True, convert_dates=["time"], dtype={"identity": str}),
+    "msgpack": read_msgpack,
+    "parquet": pd.read_parquet,
+}
+
+
+def column(key):
+    return np.concatenate([getattr(tracks, key) for tracks in STEPS])
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_pandas_reads_what_was_written(written, kind):
+    table = READERS[kind](written(kind, STEPS))
+    assert [time.timestamp() for time in table.time] == [tracks.time for tracks in STEPS for _ in tracks.lat]
+    for key in ("track_id", "identity", "identity_type", "sources", "flags"):
+        assert list(table[key]) == list(column(key))
+    for key in ("lat", "lon", "existence", "identity_probability"):
+        np.testing.assert_allclose(table[key], column(key), rtol=0, atol=1e-7)
+    for key in ("speed_mps", "course_deg", "position_std_m"):
+        np.testing.assert_allclose(table[key], column(key), rtol=0, atol=0.005)
+    if kind != "csv":
+        assert list(table["name"]) == list(column("name"))
+        np.testing.assert_allclose(np.stack(table.velocity), column("velocity"))
+        np.testing.assert_allclose(np.stack(table.covariance).reshape(-1, 4, 4), column("covariance"))
+
+
+def test_a_run_without_tracks_still_has_columns(written):
+    assert written("csv", []).read_text() == HEADER + "\n"
+    assert list(pd.read_parquet(written("parquet", STEPS[:1]))) == [*HEADER.split(","), "velocity", "covariance"]
+
+
+@settings(max_examples=60, deadline=None, database=None)
+@given(st.lists(st.integers(-(10**14), 10**14), min_size=1, max_size=9), st.sampled_from([1, 200]))
+def test_numbers_are_written_as_python_writes_them(units, copies):
+    values = np.array(units * copies) / 1e7
+    columns = {"lat": values, "track_id": np.abs(units * copies), "name": np.full(len(values), "%d", object)}
+    text = Template("5% $lat $name $track_id\n", str).render(columns).decode()
+    assert text == "".join(f"5% {unit / 1e7:.7f} %d {abs(unit)}\n" for unit in units * copies)
+
+
+def test_rounding_gives_neither_360_degrees_nor_minus_zero(written):
+    path = written("csv", [fleet(1, velocity=[[-1e-6, 5]], lat=[-1e-9], lon=[9.99999999])])
+    assert path.read_text().splitlines()[1].split(",")[2:6] == ["0.0000000", "10.0000000", "5.000", "0.00"]
+
+
+def test_a_value_that_is_not_a_number_is_never_written_as_one(make_sink):
+    with pytest.raises(FusionError, match="not a number"):
+        make_sink("csv").encoder().encode(fleet(1, lat=[np.nan]))
+
+
+def test_names_stay_text_in_a_spreadsheet(written):
+    names = {
+        "=CMD()": "'=CMD()",
+        "\t@SUM(1)": "' @SUM(1)",
+        "+1": "'+1",
+        "-1+2": "'-1+2",
+        "A;=1": "A;'=1",
+        'A,"B"\nC': 'A,"B" C',
+        "ÆRØ-2 \ud800": "ÆRØ-2 ?",
+    }
+    with written("csv", [fleet(len(names), name=list(names))]).open(encoding="utf-8") as file:
+        assert [row["name"] for row in csv.DictReader(file)] == list(names.values())
+
+
+def test_ends_are_announced(written):
+    lines = written("jsonl", STEPS, announce_ends=True).read_text().splitlines()
+    ends = [(row["time"][17:], row["track_id"]) for row in map(json.loads, lines) if row.get("ended")]
+    assert ends == [("27.500Z", 1), ("30.000Z", 3), ("32.500Z", 2), ("32.500Z", 4)]
+    steps = unpacked(written("msgpack", STEPS))
+    assert [step["ended"] for step in steps] == [[], [], [], [1], [3], [2, 4]]
+    assert {step["version"] for step in steps} == {1}
+
+
+def test_standard_output_has_one_header_across_a_resume(make_sink, written, capsysbinary):
+    sink, position = make_sink("csv", path="-"), None
+    for tracks in STEPS:
+        writer = sink.open(position)
+        writer.write(tracks)
+        position = writer.checkpoint()
+        writer.close()
+    assert capsysbinary.readouterr().out == written("csv", STEPS).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("target", "expected"),
+    [
+        ("-", {"csv": {"path": "-"}}),
+        ("jsonl:-", {"jsonl": {"path": "-"}}),
+        ("a+b/T.CSV", {"csv": {"path": "a+b/T.CSV"}}),
+        ("t.geojson", {"geojson": {"path": "t.geojson"}}),
+        ("t.nmea", {"tll": {"path": "t.nmea"}}),
+        ("tcp://localhost:1", {"jsonl": {"url": "tcp://localhost:1"}}),
+        ("cot+udp://localhost:1", {"cot": {"url": "udp://localhost:1"}}),
+        ("tll+tcp-server://:1", {"tll": {"url": "tcp-server://:1"}}),
+        ("http://localhost:1/t.csv", {}),
+        ("t.html", {}),
+    ],
+)
+def test_a_target_picks_one_sink(target, expected):
+    assert {name: found for name, sink in fusion_sinks().items() if (found := sink.recognise(target))} == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "path", "cause"),
+    [("csv", "absent/t.csv", "no folder"), ("parquet", ".", "is a folder"), ("geojson", "-", "ordinary file")],
+)
+def test_an_unwritable_path_is_refused(make_sink, tmp_path, monkeypatch, kind, path, cause):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ConfigError, match=cause):
+        make_sink(kind, path=Path(path))
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{}, {"path": "a", "url": "udp://:1"}, {"url": "tcp://localhost"}, {"url": "ftp://:1"}, {"url": "tcp://:1e6"}],
+)
+def test_a_sink_needs_one_sound_destination(wrong):
+    with pytest.raises(ValidationError):
+        fusion_sinks()["csv"](**wrong)
