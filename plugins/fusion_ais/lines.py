@@ -1,0 +1,164 @@
+r"""The envelope of a line in any dialect: `time \tags\ !sentence*hh,trailing fields`, each part optional."""
+
+import re
+from datetime import tzinfo
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fusion import Tally
+from fusion_ais import stamps
+from fusion_ais.text import Text
+from fusion_io.feeds import MAX_LINE, TOO_LONG
+from fusion_io.logs import Block
+
+_WILD = 30 * 86400.0  # a lone time this far from its neighbours' is corrupt
+_TAG_STATION = re.compile(rb"[\\,]s:([^,*\\]*)")
+_TAG_GROUP = re.compile(rb"[\\,](?:g:\d+-\d+-|\dG\d:)(\w+)")
+_GATEHOUSE_STATION = re.compile(rb"\$PGHP,1,(?:[^,]*,){9}([^,]*)")
+_USCG_STATION = re.compile(rb",([rbB][^,]*)")
+
+
+class Lines:
+    """A block's lines as columns. Every line is counted in the tally but those in `ais`, which are still to be read."""
+
+    def __init__(self, block: Block, tally: Tally, zone: tzinfo) -> None:
+        self.block, self.tally = block, tally
+        self.text = text = Text(block.data)
+        self.stop = stop = text.places(b"\n")[:-1]
+        self.start = start = np.r_[0, stop[:-1] + 1]
+        tally.read += len(stop)
+        bang = text.find(b"!", start, stop)
+        self.mark = mark = np.where(bang < stop, bang, text.find(b"$", start, stop))
+        self.star = star = text.find(b"*", mark, stop)
+        self._tags = text.find(b"\\", start, mark)
+        self._open = np.ones(len(stop), bool)
+
+        self._reject(TOO_LONG, stop - start > MAX_LINE)
+        self._skip("blank line or comment", self._blank())
+        self._reject("not NMEA", self._tags == stop)
+        self._reject("bad tag block checksum", self._bad_tags())
+        self._skip("tag block or clock", alone := self._open & (mark == stop))
+        is_ais = text.starts_with(b"VDM,", mark + 3) | text.starts_with(b"VDO,", mark + 3)
+        is_rmc, is_zda = text.starts_with(b"RMC,", mark + 3), text.starts_with(b"ZDA,", mark + 3)
+        is_rmc &= text.bytes[mark + 1] != ord("P")  # Garmin's $PGRMC is not a clock
+        wraps = text.starts_with(b"$PGHP,1,", mark)
+        self._skip("other sentence", ~(is_ais | is_rmc | is_zda | wraps))
+        self._reject("no checksum", star + 3 > stop)
+        self._reject("bad checksum", text.xor(mark + 1, star) != 16 * text.hex(star + 1) + text.hex(star + 2))
+
+        self.clock = np.full(len(stop), np.nan)
+        """What each line says the time is."""
+        self._read_stamps(np.flatnonzero(self._open & is_ais | alone), zone)
+        for read, chosen in ((stamps.rmc, is_rmc), (stamps.zda, is_zda), (stamps.gatehouse, wraps)):
+            if len(rows := np.flatnonzero(self._open & chosen)):
+                self.clock[rows] = read(text, mark[rows], star[rows])
+        self._drop_wild_times()
+        self._reject("bad clock line", ~is_ais & np.isnan(self.clock))
+        self._wrapper = alone | (self._open & wraps)
+        self._skip("tag block or clock", ~is_ais)
+
+        self.ais = np.flatnonzero(self._open)
+        self.stamp = self._wrapped_stamps()
+        """Each line's own time of reception, from itself or from the lines that introduce it."""
+        glued = self.ais[text.find(b"!", star[self.ais], stop[self.ais]) < stop[self.ais]]
+        if len(glued):
+            tally.note("a second sentence on a line was ignored", self.where(glued[0]), len(glued))
+
+    def where(self, row: int) -> str:
+        return self.block.where(self.block.first_line + row)
+
+    def reject(self, reason: str, rows: np.ndarray) -> None:
+        if len(rows):
+            self.tally.reject(reason, self.where(rows[0]), len(rows))
+
+    def readings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The line numbers and times that sentences with no time of their own may go by."""
+        said = np.flatnonzero(np.isfinite(self.clock))
+        bare = self.ais[np.isnan(self.stamp[self.ais]) & (self.text.bytes[self.mark[self.ais] + 9] == ord("1"))]
+        rows = said if len(bare) else said[-16:]
+        return self.block.first_line + rows, self.clock[rows]
+
+    def rough_times(self) -> np.ndarray:
+        """The last time that was given, at each line."""
+        said = np.isfinite(self.clock)
+        carried = self.clock[np.maximum.accumulate(np.where(said, np.arange(len(said)), 0))]
+        return np.where(np.isnan(self.stamp), carried, self.stamp)
+
+    def sender(self, row: int) -> tuple[bytes, bytes]:
+        """The station that a line came from and its tag group, each empty if it does not say."""
+        first = row
+        while first > max(row - 3, 0) and self._wrapper[first - 1]:
+            first -= 1
+        before = self.text.data[self.start[first] : self.mark[row]]
+        after = self.text.data[self.star[row] : self.stop[row]]
+        station = _TAG_STATION.search(before) or _GATEHOUSE_STATION.search(before) or _USCG_STATION.search(after)
+        group = _TAG_GROUP.search(before)
+        return station[1] if station else b"", group[1] if group else b""
+
+    def _reject(self, reason: str, chosen: np.ndarray) -> None:
+        self.reject(reason, np.flatnonzero(self._open & chosen))
+        self._open &= ~chosen
+
+    def _skip(self, reason: str, chosen: np.ndarray) -> None:
+        self.tally.skip(reason, int(np.count_nonzero(self._open & chosen)))
+        self._open &= ~chosen
+
+    def _blank(self) -> np.ndarray:
+        first = self.text.bytes[self.start]
+        blank = (first == ord("#")) | (self.start == self.stop)
+        for row in np.flatnonzero(~blank & (first <= ord(" ")) & (self._tags == self.stop)):
+            blank[row] = self.text.data[self.start[row] : self.stop[row]].isspace()
+        return blank
+
+    def _bad_tags(self) -> np.ndarray:
+        """Some feeds write no checksum, `*00` for none, or leave out its leading zero."""
+        text, bad = self.text, np.zeros(len(self.stop), bool)
+        stars, rows = self._in_tags(b"*")
+        high, low = text.hex(stars + 1), text.hex(stars + 2)
+        given = np.where(low < 0, high, 16 * high + low)
+        opening = text.find_last(b"\\", self.start[rows], stars)
+        bad[rows[(given != 0) & (given != text.xor(opening + 1, stars))]] = True
+        return bad
+
+    def _in_tags(self, char: bytes) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets of a character within tag blocks, and their rows."""
+        places = self.text.places(char)[: -1 if (self._tags < self.mark).any() else 0]
+        rows = self.stop.searchsorted(places)
+        inside = (self._tags[rows] < places) & (places < self.mark[rows])
+        return places[inside], rows[inside]
+
+    def _read_stamps(self, rows: np.ndarray, zone: tzinfo) -> None:
+        """A tag block's time is the receiver's, so it comes before what a logger wrote around the line."""
+        text, clock = self.text, self.clock
+        colons, tagged = self._in_tags(b":")
+        wanted = text.starts_with(b",c", colons - 2) | text.starts_with(b"\\c", colons - 2)
+        wanted &= np.isin(tagged, rows, kind="table")
+        colons, tagged = colons[wanted][::-1], tagged[wanted][::-1]  # so that the first of stacked blocks wins
+        end = self.mark[tagged]
+        for char in (b"*", b",", b"\\") if len(colons) else ():
+            end = text.find(char, colons, end)
+        clock[tagged] = stamps.epoch(text.number(colons + 1, end))
+        if len(led := rows[np.isnan(clock[rows]) & (self.start[rows] < self._tags[rows])]):
+            clock[led] = stamps.leading(text, self.start[led], self._tags[led], zone)
+        if len(trailed := rows[np.isnan(clock[rows]) & (self.star[rows] + 3 < self.stop[rows])]):
+            clock[trailed] = stamps.trailing(text, self.star[trailed] + 3, self.stop[trailed], zone)
+
+    def _drop_wild_times(self) -> None:
+        rows = np.flatnonzero(np.isfinite(self.clock))
+        times = self.clock[rows]
+        if len(rows) < 3 or np.ptp(times) < _WILD:
+            return
+        around = sliding_window_view(np.pad(times, 4, "reflect"), 9)
+        middle = np.median(around, axis=1)
+        steady = np.median(np.abs(around - middle[:, None]), axis=1) < 3600
+        if len(wild := rows[steady & (np.abs(times - middle) > _WILD)]):
+            self.clock[wild] = np.nan
+            self.tally.note("a time far from its neighbours' was ignored", self.where(wild[0]), len(wild))
+
+    def _wrapped_stamps(self) -> np.ndarray:
+        index = np.arange(len(self.stop))
+        timed = np.maximum.accumulate(np.where(self._wrapper & np.isfinite(self.clock), index, -1))
+        ended = np.maximum.accumulate(np.where(self._wrapper | (self.start == self.stop), -1, index))
+        wrapped = timed > np.r_[-1, ended[:-1]]
+        return np.where(wrapped, self.clock[timed], self.clock)

@@ -1,0 +1,182 @@
+"""What AIS payloads say. Positions are cut from the bits in columns, for speed; pyais reads names and dimensions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fusion_ais import stamps
+from fusion_ais.fragments import Payloads
+from fusion_ais.lines import Lines
+
+KNOT = 1852 / 3600
+NO_SECOND = 60
+BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
+_SIDES = ("bow", "stern", "port", "starboard")
+_HEAD = 48  # characters that hold every field that is read in columns
+
+# Least and most bits. Transmitters pad to a byte and receivers miscount fill bits, so neither is exact.
+_BITS = {5: (420, 432), 19: (307, 320), 21: (272, 368), 24: (156, 176), 27: (96, 168)}
+_BITS |= dict.fromkeys((1, 2, 3, 4, 9, 18), (163, 176))
+_LEAST, _MOST = np.array([_BITS.get(kind, (0, 1200)) for kind in range(64)]).T
+_SIX_BITS = np.zeros(256, np.uint8)
+_SIX_BITS[[*range(48, 88), *range(96, 120)]] = range(64)
+
+
+class _Layout(NamedTuple):
+    """Where fields begin, in bits; 0 for one that the message lacks. Latitude follows longitude."""
+
+    lon: int
+    second: int
+    speed: int = 0
+    course: int = 0
+    heading: int = 0
+    knots: float = 0.1
+
+
+_LAYOUTS = {
+    (1, 2, 3): _Layout(lon=61, second=137, speed=50, course=116, heading=128),
+    (AIRCRAFT,): _Layout(lon=61, second=128, speed=50, course=116, knots=1.0),
+    (18, 19): _Layout(lon=57, second=133, speed=46, course=112, heading=124),
+    (AID,): _Layout(lon=164, second=253),
+}
+
+
+@dataclass(frozen=True)
+class Messages:
+    """Decoded messages as columns. What a message does not give is NaN or empty."""
+
+    time: np.ndarray
+    """Of reception."""
+    mmsi: np.ndarray
+    is_fix: np.ndarray
+    """Whether it has a position. Those that have none sort first, so that a name applies at once."""
+    kind: np.ndarray
+    second: np.ndarray
+    """The fix's second of the UTC minute; 60 or more if unknown."""
+    lat: np.ndarray
+    lon: np.ndarray
+    speed: np.ndarray
+    course: np.ndarray
+    heading: np.ndarray
+    centre: np.ndarray
+    """The middle of the hull from the antenna: metres ahead, plus i times metres to starboard."""
+    tick: np.ndarray
+    """Seconds by which `time` may lag, where it is a clock line's."""
+    name: np.ndarray
+    parts: np.ndarray
+    line: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Messages":
+        return Messages(*(column[rows] for column in vars(self).values()))
+
+    @staticmethod
+    def concatenate(batches: Sequence["Messages"]) -> "Messages":
+        columns = zip(*(vars(batch).values() for batch in batches), strict=True)
+        return batches[0] if len(batches) == 1 else Messages(*map(np.concatenate, columns))
+
+
+class Decoded(NamedTuple):
+    messages: Messages
+    own: list[int]
+    """MMSIs that came as own ship."""
+    base_lines: np.ndarray
+    base_times: np.ndarray
+    """What base stations said the time was, at `base_lines`."""
+
+
+def decode(payloads: Payloads, lines: Lines) -> Decoded:
+    """Read the messages that say something of a target, and count the others."""
+    text, start, stop = payloads[:3]
+    head = _SIX_BITS[text.window(start, _HEAD)].T
+    kind, mmsi, length = head[0], _bits(head, 8, 30), 6 * (stop - start) - payloads.fill
+    wanted = np.ones(len(kind), bool)
+
+    def drop(reason: str, chosen: np.ndarray, bad: bool = False) -> None:
+        rows = np.repeat(payloads.row[wanted & chosen], payloads.parts[wanted & chosen])
+        lines.reject(reason, rows) if bad else lines.tally.skip(reason, len(rows))
+        wanted[chosen] = False
+
+    drop("empty payload", start == stop, bad=True)
+    drop("bad payload character", _misspelt(payloads), bad=True)
+    drop("unknown message type", (kind == 0) | (kind > 28), bad=True)
+    drop("wrong payload length", (length < _LEAST[kind]) | (length > _MOST[kind]), bad=True)
+    drop("other message type", _LEAST[kind] == 0)
+    base = np.flatnonzero(wanted & (kind == BASE_STATION) & (mmsi < 10_000_000))  # ships send wrong dates
+    date = ((38, 14), (52, 4), (56, 5), (61, 5), (66, 6), (72, 6))
+    base_times = stamps.civil(*(_bits(head[:, base], *field) for field in date))
+    drop("base station", kind == BASE_STATION)
+    own = np.unique(mmsi[wanted & payloads.own]).tolist()
+    drop("own ship", payloads.own)
+    drop("virtual aid to navigation", (kind == AID) & (_bits(head, 269, 1) == 1))
+
+    second, lat, lon, speed, course, heading = _motion(head)
+    is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+    name, centre = np.full(len(kind), "", object), np.full(len(kind), np.nan, np.complex64)
+    static = np.isin(kind, (5, 19, AID, 24))
+    drop("unknown message type", (kind == 24) & (_bits(head, 38, 2) > 1), bad=True)
+    drop("position not available", ~is_fix & ~static | ~is_fix & (kind == AID))
+    if len(rows := np.flatnonzero(wanted & static)):
+        spans = zip(start[rows].tolist(), stop[rows].tolist(), strict=True)
+        name[rows], centre[rows] = zip(*(_particulars(text.data[a:b]) for a, b in spans), strict=True)
+    line, tick = lines.block.first_line + payloads.row, np.zeros(len(kind), np.float32)
+    columns = (mmsi, is_fix, kind, second, lat, lon, speed, course, heading, centre, tick, name)
+    messages = Messages(payloads.stamp, *columns, payloads.parts.astype(np.uint8), line)
+    return Decoded(messages[np.flatnonzero(wanted)], own, line[base], base_times)
+
+
+def _misspelt(payloads: Payloads) -> np.ndarray:
+    """Whether each payload has a character outside the six-bit alphabet."""
+    chars = payloads.text.bytes
+    alien = (chars - np.uint8(48) >= 40) & (chars - np.uint8(96) >= 24)
+    places = np.flatnonzero(alien)
+    return places[places.searchsorted(payloads.start)] < payloads.stop
+
+
+def _bits(head: np.ndarray, first: int, count: int, signed: bool = False) -> np.ndarray:
+    """A field of every message. `head` has a row of six-bit values per character."""
+    last = (first + count - 1) // 6
+    value = head[first // 6].astype(np.int64)
+    for row in head[first // 6 + 1 : last + 1]:
+        value = value << 6 | row
+    value = value >> (6 * last + 6 - first - count) & ((1 << count) - 1)
+    return value - (value >> (count - 1) << count) if signed else value
+
+
+def _below(limit: int, value: np.ndarray) -> np.ndarray:
+    return np.where(value < limit, value, np.nan)
+
+
+def _motion(heads: np.ndarray) -> tuple[np.ndarray, ...]:
+    second = np.full(heads.shape[1], NO_SECOND, np.uint8)
+    lat, lon, speed, course, heading = np.full((5, len(second)), np.nan)
+    for kinds, at in _LAYOUTS.items():
+        if len(rows := np.flatnonzero(np.isin(heads[0], kinds))):
+            head = heads[:, rows]
+            lon[rows], lat[rows] = _bits(head, at.lon, 28, True) / 6e5, _bits(head, at.lon + 28, 27, True) / 6e5
+            second[rows] = _bits(head, at.second, 6)
+            speed[rows] = _below(1023, _bits(head, at.speed, 10)) * at.knots * KNOT if at.speed else 0
+            course[rows] = _below(3600, _bits(head, at.course, 12)) / 10 if at.course else 0
+            heading[rows] = _below(360, _bits(head, at.heading, 9)) if at.heading else np.nan
+    if len(rows := np.flatnonzero(heads[0] == LONG_RANGE)):
+        head = heads[:, rows]
+        lon[rows], lat[rows] = _bits(head, 44, 18, True) / 600, _bits(head, 62, 17, True) / 600
+        speed[rows], course[rows] = _below(63, _bits(head, 79, 6)) * KNOT, _below(360, _bits(head, 85, 9))
+    return second, lat, lon, speed, course, heading.astype(np.float32)
+
+
+@lru_cache(1 << 15)  # a ship repeats the same message every few minutes
+def _particulars(payload: bytes) -> tuple[str, complex]:
+    """A name and the middle of the hull, from a message of type 5, 19, 21 or 24."""
+    import pyais
+
+    message = pyais.decode(b"!AIVDM,1,1,,A,%b,0*00" % payload)
+    name = getattr(message, "full_name", None) or getattr(message, "shipname", None) or ""
+    bow, stern, port, starboard = (getattr(message, f"to_{side}", 0) or 0 for side in _SIDES)
+    known = message.msg_type != AID and bow + port > 0  # both 0 mean that the antenna's place is not known
+    return name.partition("@")[0].strip(), complex(bow - stern, starboard - port) / 2 if known else np.nan

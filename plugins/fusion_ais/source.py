@@ -1,0 +1,89 @@
+"""The `ais-nmea` source."""
+
+import re
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from fusion import Reports, Tally
+from fusion_ais.clock import Timekeeper
+from fusion_ais.fleet import MAX_DELAY, Fleet
+from fusion_ais.fragments import Assembler
+from fusion_ais.lines import Lines
+from fusion_ais.messages import NO_SECOND, Messages, decode
+from fusion_io import logs
+from fusion_io.ordering import in_time_order
+
+_SENTENCE = re.compile(rb"[!$][A-Z0-9]{2}VD[MO],\d")
+_LIVE_DELAY = 4.0  # seconds; an earlier fix time could miss its step
+
+
+class AisNmea(logs.Log):
+    """AIS in NMEA 0183 sentences, from logs in any common dialect or from a live feed."""
+
+    identity_type: str = Field("mmsi", description="The identity space. Sources with the same one share identities.")
+    own_mmsi: list[int] = Field([], description="Ships that are no targets, besides those heard in VDO sentences.")
+    antenna_offset: bool = Field(True, description="Move positions from the antenna to the middle of the hull.")
+
+    @classmethod
+    def recognise(cls, path: Path) -> dict[str, Any] | None:
+        return {"path": path} if _SENTENCE.search(logs.sample(path)) else None
+
+    def read(self, tally: Tally) -> Iterator[Reports | None]:
+        own = set(self.own_mmsi)
+        fleet = Fleet(tally, own, self.position_std, self.antenna_offset, _LIVE_DELAY if self.live else MAX_DELAY)
+        if self.live:
+            yield from (fleet.reports(batch) or None if batch else None for batch in self._heard(tally, own))
+            return
+        held: list[Reports] = []
+        for messages in in_time_order(self._recorded(tally, own), tally):
+            reports = Reports.concatenate([*held, fleet.reports(messages)])
+            reports = reports[np.argsort(reports.time, kind="stable")]
+            cut = reports.time.searchsorted(messages.time[-1] - MAX_DELAY)
+            held = [reports[cut:]]
+            if cut:
+                yield reports[:cut]
+        yield from filter(len, held)
+        if not any(held) and tally.rejected[logs.NO_TIME] and not tally.used:
+            raise logs.timeless(tally)
+
+    def _heard(self, tally: Tally, own: set[int]) -> Iterator[Messages | None]:
+        assembler, clock = Assembler(tally), logs.FeedClock(str(self.url), tally)
+        for block in self.arrivals(tally):
+            if block is None:
+                yield None
+                continue
+            lines = Lines(block, tally, logs.zone(self.timezone))
+            decoded = decode(assembler.payloads(lines, np.full(len(lines.stop), time.time())), lines)
+            own.update(decoded.own)
+            yield replace(decoded.messages, time=clock.times(decoded.messages.time))
+
+    def _recorded(self, tally: Tally, own: set[int]) -> Iterator[Messages]:
+        """Every file's messages, with their times of reception."""
+        for blocks in self.recordings(tally):
+            assembler, keeper = Assembler(tally), Timekeeper(tally, use_base_stations=self.start is None)
+            block, lines_before = None, tally.read
+            for block in blocks:
+                lines = Lines(block, tally, logs.zone(self.timezone))
+                decoded = decode(assembler.payloads(lines, lines.rough_times()), lines)
+                own.update(decoded.own)
+                keeper.add(decoded.messages, lines.readings(), (decoded.base_lines, decoded.base_times))
+                yield self._timed(keeper.release(block, final=False), block, lines_before, tally)
+            assembler.close()
+            if block is not None:
+                yield self._timed(keeper.release(block, final=True), block, lines_before, tally)
+
+    def _timed(self, messages: Messages, block: logs.Block, lines_before: int, tally: Tally) -> Messages:
+        """Where the log gave no time, that of `start` and `rate`, which says nothing of a fix's second."""
+        bare = np.isnan(messages.time)
+        if bare.any() and self.start is None:
+            tally.reject(logs.NO_TIME, block.where(messages.line[bare][0]), int(messages.parts[bare].sum()))
+            return messages[~bare]
+        messages.time[bare] = self.paced(lines_before + messages.line[bare] - 1)
+        messages.second[bare] = NO_SECOND
+        return messages

@@ -1,0 +1,109 @@
+"""The ways in which logs write a time. Every function gives Unix seconds, or NaN."""
+
+import re
+from datetime import datetime, tzinfo
+from functools import lru_cache
+
+import numpy as np
+
+from fusion_ais.text import Text
+
+_EARLIEST, _LATEST = 1e8, 4.2e9  # 1973 and 2103: a narrower span than the factor between units
+_ZONE = rb"\s?(Z|UTC|GMT|[+-]\d\d:?\d\d)?"
+_HOUR = rb"[T _,;-]{0,2}(\d\d)[:.-]?(\d\d)[:.-]?(\d\d)([.,]\d+)?" + _ZONE
+_YEAR_FIRST = re.compile(rb"(?<![\d.])((?:19|20)\d\d)[-/.]?(\d\d)[-/.]?(\d\d)" + _HOUR)
+_DAY_FIRST = re.compile(rb"(?<!\d)(\d\d)[-.](\d\d)[-.]((?:19|20)\d\d)" + _HOUR)  # with slashes it could be a month
+_EPOCH = re.compile(rb"(?<![\w.])\d{10}(?:\d{3}){0,3}(?:\.\d+)?(?!\d)")
+
+
+def epoch(number: np.ndarray) -> np.ndarray:
+    """Seconds, milli-, micro- or nanoseconds, told by magnitude."""
+    for _ in range(3):
+        number = np.where(number > _LATEST, number / 1000, number)
+    return np.where((number >= _EARLIEST) & (number <= _LATEST), number, np.nan)
+
+
+def civil(*parts: np.ndarray) -> np.ndarray:
+    """A UTC year, month, day, hour, minute and second. A year may have two digits."""
+    year, month, day, hour, minute, second = parts
+    year = year + np.where(year < 100, np.where(year < 80, 2000, 1900), 0)
+    sound = (year >= 1980) & (year < 2100) & (month >= 1) & (month <= 12) & (day >= 1)
+    sound &= (hour < 24) & (minute < 60) & (second < 61)
+    months = np.where(sound, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
+    first, following = ((months + k).astype("datetime64[D]").astype(int) for k in (0, 1))
+    seconds = (first + day - 1) * 86400 + hour * 3600 + minute * 60 + second
+    return np.where(sound & (day <= following - first), seconds, np.nan)
+
+
+def rmc(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    fields = text.fields(start, stop, 10)
+    day, month, year = _pairs(text.number(*fields[9]))
+    return civil(year, month, day, *_pairs(text.number(*fields[1])))
+
+
+def zda(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    clock, day, month, year = (text.number(*field) for field in text.fields(start, stop, 5)[1:])
+    return civil(year, month, day, *_pairs(clock))
+
+
+def gatehouse(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    *parts, milliseconds = (text.number(*field) for field in text.fields(start, stop, 9)[2:])
+    return civil(*parts) + np.where(milliseconds < 1000, milliseconds, np.nan) / 1000
+
+
+def leading(text: Text, start: np.ndarray, stop: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """What a logger wrote before a sentence."""
+    return _or_written(epoch(_plain(text, start, stop - 1 + (text.hex(stop - 1) >= 0))), text, start, stop, zone)
+
+
+def trailing(text: Text, start: np.ndarray, stop: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """What a logger wrote after a checksum. Of two times, the earlier is nearer to reception."""
+    last = np.maximum(text.find_last(b",", start, stop), start)
+    before = np.maximum(text.find_last(b",", start, last), start)
+    stamp = epoch(_plain(text, last + 1, stop))
+    return _or_written(
+        np.minimum(stamp, np.fmin(stamp, epoch(_plain(text, before + 1, last)))), text, start, stop, zone
+    )
+
+
+def _plain(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """Numbers that can only be Unix times, unlike 20240301120059 or a station's MMSI."""
+    whole = text.find(b".", start, stop) - start
+    return text.number(start, np.where((whole >= 10) & (whole % 3 == 1), stop, start))
+
+
+def _or_written(stamp: np.ndarray, text: Text, start: np.ndarray, stop: np.ndarray, zone: tzinfo) -> np.ndarray:
+    rows = np.flatnonzero(np.isnan(stamp) & (stop - start >= 10))
+    spans = zip(start[rows].tolist(), stop[rows].tolist(), strict=True)
+    stamp[rows] = epoch(np.array([_written(text.data[a:b], zone) for a, b in spans]))
+    return stamp
+
+
+@lru_cache(256)
+def _written(words: bytes, zone: tzinfo) -> float:
+    try:
+        when = datetime.fromisoformat(words.strip(b" \t,;[]").decode()) if b":" in words[13:15] else None
+    except ValueError:
+        when = None
+    try:
+        if when is None and (number := _EPOCH.search(words)):
+            return float(number[0])
+        when = when or _loosely(words)
+        return (when if when.tzinfo else when.replace(tzinfo=zone)).timestamp()
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def _loosely(words: bytes) -> datetime:
+    match = _YEAR_FIRST.search(words) or _DAY_FIRST.search(words)
+    if not match:
+        raise ValueError("no date")
+    *date, hour, minute, second, fraction, offset = (part.decode() for part in match.groups(b""))
+    day = "-".join(date if match.re is _YEAR_FIRST else reversed(date))
+    return datetime.fromisoformat(f"{day}T{hour}:{minute}:{second}{fraction}{'Z' if offset.isalpha() else offset}")
+
+
+def _pairs(number: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The parts of hhmmss.ss or ddmmyy."""
+    first, second = np.floor(number / 10000), np.floor(number / 100)
+    return first, second - 100 * first, number - 100 * second
