@@ -5,37 +5,15 @@ from typing import Any
 import numpy as np
 
 from fusion import Reports, Tally
-from fusion_ais.messages import AIRCRAFT, KNOT, LONG_RANGE, NO_SECOND, Messages
+from fusion_ais.messages import AIRCRAFT, LONG_RANGE, NO_SECOND, Messages
+from fusion_io.logs import KNOT, Latest
 
-MAX_STATIONS = 500_000
 MAX_DELAY = 30.0  # seconds from a fix to its reception, beyond which its second is not believed
 _CLOCK_ERROR = 2.0
 _FINE_IS_FRESH = 360.0  # two intervals of a moored ship
 _COARSE_STD, _COARSE_AGE = 60.0, 10.0  # metres for type 27's grid, and seconds for its lack of a time
 _UNDER_WAY = 2 * KNOT
 _METRES_PER_DEGREE = 111_200.0
-
-
-class _Latest:
-    """The last value that each station gave."""
-
-    def __init__(self, unknown: np.ndarray) -> None:
-        self._keys, self._values = np.array([-1 << 32]), unknown
-
-    def before(self, mmsi: np.ndarray, values: np.ndarray, given: np.ndarray) -> np.ndarray:
-        """Each row's value from the rows before it, in this batch or an earlier one."""
-        rows = mmsi << 32 | np.arange(1, len(mmsi) + 1)
-        keys, values = np.r_[self._keys, rows[given]], np.r_[self._values, values[given]]
-        order = np.argsort(keys)
-        keys, values = keys[order], values[order]
-        at = keys.searchsorted(rows) - 1
-        last = np.flatnonzero(np.diff(keys >> 32, append=-1))
-        last = np.r_[0, last[last > 0]] if len(last) <= MAX_STATIONS else np.array([0])
-        self._keys, self._values = keys[last] >> 32 << 32, values[last]
-        return values[np.where(keys[at] >> 32 == mmsi, at, 0)]
-
-    def now(self, mmsi: np.ndarray, values: np.ndarray, given: np.ndarray) -> np.ndarray:
-        return np.where(given, values, self.before(mmsi, values, given))
 
 
 class Fleet:
@@ -46,9 +24,9 @@ class Fleet:
     ) -> None:
         self._tally, self._own = tally, own
         self._position_std, self._antenna_offset, self._max_delay = position_std, antenna_offset, max_delay
-        self._names = _Latest(np.array([""], object))
-        self._centres = _Latest(np.array([np.nan], np.complex64))
-        self._fine, self._claimed = _Latest(np.array([np.nan])), _Latest(np.array([np.nan]))
+        self._names = Latest(np.array([""], object))
+        self._centres = Latest(np.array([np.nan], np.complex64))
+        self._fine, self._claimed = Latest(np.array([np.nan])), Latest(np.array([np.nan]))
         self._recent: tuple[Any, ...] = (np.empty(0, np.int64), np.empty(0), np.empty(0))
 
     def reports(self, messages: Messages) -> Reports:

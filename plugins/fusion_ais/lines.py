@@ -4,15 +4,13 @@ import re
 from datetime import tzinfo
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fusion import Tally
 from fusion_ais import stamps
 from fusion_ais.text import Text
 from fusion_io.feeds import MAX_LINE, TOO_LONG
-from fusion_io.logs import Block
+from fusion_io.logs import Block, wild
 
-_WILD = 30 * 86400.0  # a lone time this far from its neighbours' is corrupt
 _TAG_STATION = re.compile(rb"[\\,]s:([^,*\\]*)")
 _TAG_GROUP = re.compile(rb"[\\,](?:g:\d+-\d+-|\dG\d:)(\w+)")
 _GATEHOUSE_STATION = re.compile(rb"\$PGHP,1,(?:[^,]*,){9}([^,]*)")
@@ -145,16 +143,9 @@ class Lines:
             clock[trailed] = stamps.trailing(text, self.star[trailed] + 3, self.stop[trailed], zone)
 
     def _drop_wild_times(self) -> None:
-        rows = np.flatnonzero(np.isfinite(self.clock))
-        times = self.clock[rows]
-        if len(rows) < 3 or np.ptp(times) < _WILD:
-            return
-        around = sliding_window_view(np.pad(times, 4, "reflect"), 9)
-        middle = np.median(around, axis=1)
-        steady = np.median(np.abs(around - middle[:, None]), axis=1) < 3600
-        if len(wild := rows[steady & (np.abs(times - middle) > _WILD)]):
-            self.clock[wild] = np.nan
-            self.tally.note("a time far from its neighbours' was ignored", self.where(wild[0]), len(wild))
+        if len(rows := np.flatnonzero(wild(self.clock))):
+            self.clock[rows] = np.nan
+            self.tally.note("a time far from its neighbours' was ignored", self.where(rows[0]), len(rows))
 
     def _wrapped_stamps(self) -> np.ndarray:
         index = np.arange(len(self.stop))

@@ -10,8 +10,8 @@ import numpy as np
 from fusion_ais import stamps
 from fusion_ais.fragments import Payloads
 from fusion_ais.lines import Lines
+from fusion_io.logs import KNOT
 
-KNOT = 1852 / 3600
 NO_SECOND = 60
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
 _SIDES = ("bow", "stern", "port", "starboard")

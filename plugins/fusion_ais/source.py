@@ -49,8 +49,7 @@ class AisNmea(logs.Log):
             if cut:
                 yield reports[:cut]
         yield from filter(len, held)
-        if not any(held) and tally.rejected[logs.NO_TIME] and not tally.used:
-            raise logs.timeless(tally)
+        logs.require_times(tally)
 
     def _heard(self, tally: Tally, own: set[int]) -> Iterator[Messages | None]:
         assembler, clock = Assembler(tally), logs.FeedClock(str(self.url), tally)

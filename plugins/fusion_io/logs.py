@@ -12,13 +12,17 @@ from typing import Annotated, Any, BinaryIO, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import BeforeValidator, Field, model_validator
 
 from fusion import ConfigPath, FusionError, ReportingSystem, Source, Tally
 from fusion_io import feeds, files
 
+KNOT = 1852 / 3600
 NO_TIME = "no time"
+MAX_STATIONS = 500_000  # whose particulars are remembered
 MAX_SKEW = 30.0  # seconds by which a feed's stamps may differ from the wall clock
+_WILD = 30 * 86400.0  # a lone time this far from its neighbours' is corrupt
 _BLOCK_BYTES = 1 << 20
 _SNIFF_BYTES = 1 << 16
 
@@ -107,12 +111,25 @@ def zone(name: str) -> tzinfo:
         raise ValueError(f"timezone {name!r} is unknown; write it like Europe/Oslo or +01:00") from None
 
 
-def timeless(tally: Tally) -> FusionError:
-    """The error for input in which nothing had a time."""
-    return FusionError(
-        f"{tally.examples[NO_TIME]}: this log has no times; give that of its first line and its lines per second, as "
-        "in --set start=2024-03-01T12:00:00Z --set rate=20 (start and rate in a configuration)"
-    )
+def require_times(tally: Tally) -> None:
+    """At the end of the input, say what to pass if nothing could be used for want of a time."""
+    if tally.rejected[NO_TIME] and not tally.used:
+        raise FusionError(
+            f"{tally.examples[NO_TIME]}: this log has no times; give that of its first line and its lines per second, "
+            "as in --set start=2024-03-01T12:00:00Z --set rate=20 (start and rate in a configuration)"
+        )
+
+
+def wild(times: np.ndarray) -> np.ndarray:
+    """Which times are far from neighbours that agree with one another. NaN is not a time."""
+    found, rows = np.zeros(len(times), bool), np.flatnonzero(np.isfinite(times))
+    times = times[rows]
+    if len(rows) >= 3 and np.ptp(times) > _WILD:
+        around = sliding_window_view(np.pad(times, 4, "reflect"), 9)
+        middle = np.median(around, axis=1)
+        steady = np.median(np.abs(around - middle[:, None]), axis=1) < 3600
+        found[rows] = steady & (np.abs(times - middle) > _WILD)
+    return found
 
 
 def sample(path: Path) -> bytes:
@@ -171,3 +188,26 @@ class FeedClock:
         hint = f"they are {hours:+d} h off: set timezone" if zoned else f"they are {skew:+.0f} s off"
         self._tally.note("times far from the clock; arrival time used", f"{self._url} ({hint})", int(stamped.sum()))
         return np.full(len(stamps), now)
+
+
+class Latest:
+    """The last value that each station gave."""
+
+    def __init__(self, unknown: np.ndarray) -> None:
+        self._keys, self._values = np.array([-1 << 32]), unknown
+
+    def before(self, station: np.ndarray, values: np.ndarray, given: np.ndarray) -> np.ndarray:
+        """Each row's value from the rows before it, in this batch or an earlier one. Stations are below 2³¹."""
+        rows = station << 32 | np.arange(1, len(station) + 1)
+        keys, values = np.r_[self._keys, rows[given]], np.r_[self._values, values[given]]
+        order = np.argsort(keys)
+        keys, values = keys[order], values[order]
+        at = keys.searchsorted(rows) - 1
+        last = np.flatnonzero(np.diff(keys >> 32, append=-1))
+        last = np.r_[0, last[last > 0]] if len(last) <= MAX_STATIONS else np.array([0])
+        self._keys, self._values = keys[last] >> 32 << 32, values[last]
+        return values[np.where(keys[at] >> 32 == station, at, 0)]
+
+    def now(self, station: np.ndarray, values: np.ndarray, given: np.ndarray) -> np.ndarray:
+        """Each row's own value if it is given, or else the one before."""
+        return np.where(given, values, self.before(station, values, given))

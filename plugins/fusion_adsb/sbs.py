@@ -1,0 +1,118 @@
+"""SBS-1 lines. Each gives an aircraft's position, its velocity or its callsign; what it does not give is NaN."""
+
+import re
+from datetime import datetime, tzinfo
+from functools import lru_cache
+from math import isnan, nan
+
+import numpy as np
+
+from fusion import Reports, Tally
+from fusion_io.feeds import MAX_LINE, TOO_LONG
+from fusion_io.logs import KNOT, Block
+
+_NOT_ICAO = 1 << 24  # added to an address that is marked `~`, so that it is no real aircraft's
+_MULTILATERATION_STD = 150.0  # metres
+_FASTEST = 4100.0  # knots that the format can carry
+_ADDRESS = re.compile(r"~?[0-9A-Fa-f]{6}")
+_MINUTE = re.compile(r"(20\d\d|19[7-9]\d)[/-](\d\d?)[/-](\d\d?) (\d\d?):(\d\d)", re.ASCII)
+_OTHER_RECORDS = ("STA", "AIR", "ID", "SEL", "CLK")
+
+_Row = tuple[float, int, float, float, float, float, float, str]
+
+
+class _Refused(Exception):
+    """A bad line, and the reason."""
+
+
+class Parser:
+    """Reads the lines of one file or feed."""
+
+    def __init__(self, tally: Tally, zone: tzinfo, start: float = 0.0) -> None:
+        self._tally, self._zone, self._latest = tally, zone, start
+
+    def parse(self, block: Block) -> tuple[Reports, np.ndarray]:
+        """What the lines say, and their numbers. The others are counted in the tally."""
+        rows, numbers = [], []
+        for number, line in enumerate(block.data.decode("latin-1").split("\n")[:-1], block.first_line):
+            self._tally.read += 1
+            try:
+                if row := self._line(line):
+                    rows.append(row)
+                    numbers.append(number)
+            except _Refused as refusal:
+                self._tally.reject(str(refusal), block.where(number))
+        kinds = (float, np.int64, float, float, float, float, float, object)
+        time, address, lat, lon, speed, course, std, name = (
+            np.array([row[at] for row in rows], kind) for at, kind in enumerate(kinds)
+        )
+        return Reports(time, address, lat, lon, speed * KNOT, course % 360, std, name=name), np.array(numbers, int)
+
+    def _line(self, line: str) -> _Row | None:
+        if len(line) > MAX_LINE:
+            raise _Refused(TOO_LONG)
+        fields = line.replace('"', "").split(",")
+        record = fields[0].strip().upper()
+        if record not in ("MSG", "MLAT"):
+            if record in _OTHER_RECORDS:
+                self._tally.skip("other record")
+            elif record.startswith("#") or not "".join(fields).strip():
+                self._tally.skip("blank line or comment")
+            else:
+                raise _Refused("not SBS")
+            return None
+        if len(fields) < (11 if fields[1:2] == ["1"] else 17):  # BaseStation ends a callsign's line after it
+            raise _Refused("line cut short")
+        name, _, speed, course, lat, lon = (field.strip() for field in [*fields, *[""] * 5][10:16])
+        if not (name or speed or lat or lon):
+            self._tally.skip("no position, velocity or callsign")
+            return None
+        if bool(lat) != bool(lon):
+            raise _Refused("bad number")
+        place = _number(lat, -90, 90), _number(lon, -180, 180)
+        motion = _number(speed, 0, _FASTEST), _number(course, -180, 360)
+        time = self._time(*fields[6:8]) if fields[6].strip() else self._time(*fields[8:10])
+        std = _MULTILATERATION_STD if record == "MLAT" else nan
+        place = (nan, nan) if place == (0, 0) else place  # some decoders' way to say that they have none
+        return time, _address(fields[4].strip()), *place, *motion, std, name.strip("@_ ")
+
+    def _time(self, date: str, clock: str) -> float:
+        """In the hour that a change from summer time repeats, the reading nearer to the line before."""
+        if not date.strip():
+            return nan
+        minute, _, second = clock.strip().rpartition(":")
+        try:
+            first, repeated = _minute(f"{date.strip()} {minute}", self._zone)
+            if isnan(seconds := _number(second, 0, 61)):
+                raise ValueError
+        except (ValueError, _Refused):
+            raise _Refused("bad time (expected 2024/03/01,12:00:59.250)") from None
+        self._latest = seconds + (repeated if abs(repeated - self._latest) < abs(first - self._latest) else first)
+        return self._latest
+
+
+@lru_cache(64)
+def _minute(text: str, zone: tzinfo) -> tuple[float, float]:
+    if not (match := _MINUTE.fullmatch(text)):
+        raise ValueError
+    year, month, day, hour, minute = map(int, match.groups())
+    when = datetime(year, month, day, hour, minute, tzinfo=zone)
+    return when.timestamp(), when.replace(fold=1).timestamp()
+
+
+def _address(text: str) -> int:
+    if not _ADDRESS.fullmatch(text):
+        raise _Refused("bad aircraft address")
+    return int(text[-6:], 16) + _NOT_ICAO * (len(text) > 6)
+
+
+def _number(text: str, least: float, most: float) -> float:
+    if not text:
+        return nan
+    try:
+        value = float(text)
+    except ValueError:
+        raise _Refused("bad number") from None
+    if not least <= value <= most:
+        raise _Refused("number out of range")
+    return value

@@ -1,0 +1,48 @@
+"""Positions, velocities and callsigns arrive on separate lines. Here they become reports."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fusion import Reports, Tally
+from fusion_io.logs import Latest
+
+_VELOCITY_IS_FRESH = 5.0  # seconds
+_COPIES_WITHIN = 2.0
+
+
+class Sky:
+    """What is remembered of each aircraft from one batch to the next."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._names = Latest(np.array([""], object))
+        self._speeds, self._courses, self._velocity_times = (Latest(np.array([np.nan])) for _ in range(3))
+        self._recent: dict[tuple[int, float, float], float] = {}
+
+    def reports(self, lines: Reports) -> Reports:
+        """Each position once, with the aircraft's last callsign and its velocity if that is fresh."""
+        assert lines.speed is not None and lines.course is not None and lines.name is not None
+        who, moving = lines.identity, np.isfinite(lines.speed)
+        fresh = np.abs(lines.time - self._velocity_times.now(who, lines.time, moving)) <= _VELOCITY_IS_FRESH
+        joined = replace(
+            lines,
+            speed=np.where(fresh, self._speeds.now(who, lines.speed, moving), np.nan),
+            course=np.where(fresh, self._courses.now(who, lines.course, moving), np.nan),
+            name=self._names.now(who, lines.name, lines.name != ""),
+        )[np.isfinite(lines.lat)]
+        repeated = self._repeated(joined)
+        self._tally.skip("duplicate", int(repeated.sum()))
+        return joined[~repeated]
+
+    def _repeated(self, fixes: Reports) -> np.ndarray:
+        repeated = np.zeros(len(fixes), bool)
+        keys = zip(fixes.identity.tolist(), fixes.lat.tolist(), fixes.lon.tolist(), strict=True)
+        for row, (key, time) in enumerate(zip(keys, fixes.time.tolist(), strict=True)):
+            repeated[row] = abs(time - self._recent.get(key, np.inf)) < _COPIES_WITHIN
+            if not repeated[row]:
+                self._recent[key] = time
+        if len(fixes):
+            horizon = fixes.time.max() - _COPIES_WITHIN
+            self._recent = {key: time for key, time in self._recent.items() if time > horizon}
+        return repeated

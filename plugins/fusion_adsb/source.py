@@ -1,0 +1,62 @@
+"""The `adsb-sbs` source."""
+
+import re
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from fusion import Reports, Tally
+from fusion_adsb.sbs import Parser
+from fusion_adsb.sky import Sky
+from fusion_io import logs
+from fusion_io.ordering import in_time_order
+
+_MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?,"?\d"?,(?:[^,\n]*,){9}')
+_ZONELESS = "times read as UTC; if the receiver wrote local time, set timezone"
+
+
+class AdsbSbs(logs.Log):
+    """ADS-B in SBS-1 (BaseStation) lines, from logs or from a receiver's port 30003."""
+
+    identity_type: str = Field("icao", description="The identity space. Sources with the same one share identities.")
+    targets: Literal["ships", "aircraft"] = Field("aircraft", description="What reports, which sets how it may move.")
+    position_std: float = Field(50.0, gt=0, description="Error of a reported position, metres per axis.")
+    velocity_std: float = Field(5.0, gt=0, description="Error of a reported velocity, metres a second per axis.")
+    id_count: int = Field(1 << 24, ge=1, description="How many identities there are: the paper's D.")
+
+    @classmethod
+    def recognise(cls, path: Path) -> dict[str, Any] | None:
+        return {"path": path} if _MESSAGE.search(logs.sample(path)) else None
+
+    def read(self, tally: Tally) -> Iterator[Reports | None]:
+        sky = Sky(tally)
+        if self.live:
+            yield from ((sky.reports(lines) or None) if lines else None for lines in self._heard(tally))
+            return
+        yield from filter(len, map(sky.reports, in_time_order(self._recorded(tally), tally)))
+        logs.require_times(tally)
+
+    def _heard(self, tally: Tally) -> Iterator[Reports | None]:
+        parser, clock = Parser(tally, logs.zone(self.timezone), time.time()), logs.FeedClock(str(self.url), tally)
+        for block in self.arrivals(tally):
+            lines = block and parser.parse(block)[0]
+            yield replace(lines, time=clock.times(lines.time)) if lines else None
+
+    def _recorded(self, tally: Tally) -> Iterator[Reports]:
+        for blocks in self.recordings(tally):
+            parser, lines_before = Parser(tally, logs.zone(self.timezone)), tally.read
+            for block in blocks:
+                lines, numbers = parser.parse(block)
+                bare, wild = np.isnan(lines.time), logs.wild(lines.time)
+                if not bare.all() and "timezone" not in self.model_fields_set and _ZONELESS not in tally.notes:
+                    tally.note(_ZONELESS, block.origin)
+                lines.time[bare] = self.paced(lines_before + numbers[bare] - 1)
+                for reason, rows in ((logs.NO_TIME, np.isnan(lines.time)), ("time far from its neighbours'", wild)):
+                    if rows.any():
+                        tally.reject(reason, block.where(numbers[rows][0]), rows.sum())
+                yield lines[np.isfinite(lines.time) & ~wild]
