@@ -29,7 +29,6 @@ STYLE = {
     "xtick.color": FAINT,
     "ytick.color": FAINT,
     "legend.frameon": False,
-    "timezone": "UTC",
 }
 SIZE = (12.0, 8.5)  # inches
 MAP = (0.075, 0.235, 0.735, 0.705)  # left, bottom, width and height, as shares of the image
@@ -183,6 +182,7 @@ def _draw_counts(figure: Figure, picture: Picture) -> None:
     if picture.source_counts:
         sources.legend(loc="lower left", bbox_to_anchor=(1.005, -0.2))
     sources.set(xlim=(times[0], times[-1]), ylim=(0, None))
-    locator = dates.AutoDateLocator()
-    sources.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, show_offset=False))
+    locator = dates.AutoDateLocator(UTC)
+    formatter = dates.ConciseDateFormatter(locator, UTC, show_offset=False)
+    sources.xaxis.set(major_locator=locator, major_formatter=formatter)
     tracks.tick_params(labelbottom=False)

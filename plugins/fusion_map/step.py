@@ -51,3 +51,6 @@ class Step(NamedTuple):
         statuses = list(zip(*(columns[name].tolist() for name in TEXTS), strict=True))
         observations = {key.removeprefix(OBSERVED): v for key, v in columns.items() if key.startswith(OBSERVED)}
         return cls(time, rows, statuses, observations)
+
+    def identities(self) -> np.ndarray:
+        return np.array([identity for identity, *_ in self.statuses], object)

@@ -1,0 +1,186 @@
+import io
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+from matplotlib.image import imsave
+
+from fusion_map.sinks import HtmlSink
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+BLUE, ORANGE, RED = [0x16, 0x60, 0xB8], [0xE6, 0x7E, 0x00], [0xD1, 0x11, 0x4B]
+
+
+@pytest.fixture
+def show(page, write, tmp_path):
+    def open_page(steps, **settings):
+        page.goto(write(HtmlSink(path=tmp_path / "run.html", **settings), steps).as_uri())
+
+    return open_page
+
+
+def pixel_of(page, lat, lon):
+    """Where Leaflet puts a position, which is where a base map would show it."""
+    return page.evaluate("at => view.chart.map.latLngToContainerPoint(at)", [lat, lon])
+
+
+def colour_at(page, lat, lon):
+    read = "({x, y}) => [...view.chart.pen.getImageData(x, y, 1, 1).data.slice(0, 3)]"
+    return page.evaluate(read, pixel_of(page, lat, lon))
+
+
+def listed(page, where):
+    names, values = (page.locator(f"{where} {tag}").all_text_contents() for tag in ("dt", "dd"))
+    return dict(zip(names, values, strict=True))
+
+
+def test_the_three_kinds_are_drawn_apart_and_follow_the_slider(page, show, harbour):
+    show(harbour)
+    assert len(page.requested) == 1
+    expect(page.locator("#span")).to_have_text("2024-06-01 12:00:00 to 12:10:00 UTC · 3 tracks")
+    assert [colour_at(page, lat, -0.958) for lat in (50.0, 50.01, 50.02)] == [BLUE, ORANGE, RED]
+    expect(page.locator("#kinds b")).to_have_text(["1", "1", "1"])
+    expect(page.locator("#targets span")).to_have_text(["TRAWLER", "Track 2", "FERRY"])
+
+    page.locator("#time").fill("200")
+    expect(page.locator("#clock")).to_have_text("2024-06-01 12:03:20")
+    expect(page.locator("#kinds b")).to_have_text(["2", "1", "0"])
+    assert colour_at(page, 50.02, -0.986) == BLUE
+    assert colour_at(page, 50.02, -0.958) != RED
+
+    page.get_by_label("Unidentified").uncheck()
+    assert colour_at(page, 50.01, -0.986) != ORANGE
+    expect(page.locator("#targets span")).to_have_text(["FERRY", "TRAWLER"])
+
+
+def test_each_source_is_counted_over_time(page, show, harbour):
+    show(harbour)
+    expect(page.locator("#sources .row")).to_have_text(["radar183", "ais91"])
+    expect(page.locator(".lane:has(svg)")).to_have_text(["Tracks3", "radar18 a minute", "ais6 a minute"])
+    page.locator("#time").fill("100")
+    expect(page.locator(".lane:has(svg)").last).to_have_text("ais12 a minute")
+
+
+def test_a_click_on_a_target_or_its_trail_gives_details(page, show, harbour):
+    show(harbour)
+    page.locator("#map").click(position=pixel_of(page, 50.02, -0.958))
+    expect(page.locator("#details h3")).to_have_text("TRAWLER")
+    assert listed(page, "#details") == {
+        "Status": "Gone dark, reports stopped",
+        "MMSI": "235000003 (99%)",
+        "Position": "50°01.200′N 0°57.480′W",
+        "Uncertainty": "20 m",
+        "Speed": "9.7 kn",
+        "Course": "090°",
+        "Seen by": "radar",
+        "Existence": "100%",
+        "Track": "3, 12:00:00 to 12:10:00",
+    }
+    page.locator("#map").click(position=pixel_of(page, 50.0, -0.98))
+    expect(page.locator("#details h3")).to_have_text("FERRY")
+    page.locator("#map").click(position=pixel_of(page, 50.005, -0.99))
+    expect(page.locator("#details")).to_be_hidden()
+
+
+def test_zooming_keeps_targets_in_place_and_play_moves_time(page, show, harbour):
+    show(harbour)
+    before = pixel_of(page, 50.01, -0.958)
+    page.get_by_role("button", name="Zoom out").click()
+    assert pixel_of(page, 50.01, -0.958)["x"] < before["x"] - 50
+    assert colour_at(page, 50.01, -0.958) == ORANGE
+    page.get_by_role("button", name="Fit").click()
+    assert pixel_of(page, 50.01, -0.958) == pytest.approx(before, abs=1)
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#clock")).not_to_have_text(["2024-06-01 12:10:00"])
+    expect(page.locator("#clock")).not_to_have_text(["2024-06-01 12:00:00"])
+
+
+def test_search_finds_a_track_that_has_ended(page, show, harbour, make_tracks):
+    show([*harbour, make_tracks(61, [], []), make_tracks(62, [], [])])
+    expect(page.locator("#targets")).to_have_text("None")
+    page.locator("#search").fill("0003")
+    page.locator("#targets button").click()
+    expect(page.locator("#details h3")).to_have_text("TRAWLER")
+    expect(page.locator("#clock")).to_have_text("2024-06-01 12:10:00")
+
+
+def test_names_stay_text(page, show, make_tracks):
+    names = ["</script><script>window.ran=1</script>", "<img src=x onerror=ran=1>", "<!--<script>", "$script \"'&lt;Æ"]
+    source = "<u>radar</u>"
+    texts = {"name": names, "identity": "<u>1</u>", "sources": source, "observations": {source: [50, 0]}}
+    show([make_tracks(n, [50, 50.01, 50.02, 50.03], [0.001 * n] * 4, **texts) for n in range(2)])
+    expect(page.locator("#targets span")).to_have_text(names)
+    for index, name in enumerate(names):
+        page.locator("#targets button").nth(index).click()
+        expect(page.locator("#details h3")).to_have_text(name)
+    assert listed(page, "#details")["Seen by"] == source
+    assert page.locator("u, img").count() == 0
+    assert page.evaluate("window.ran") is None
+
+
+@pytest.mark.parametrize("lat", [-17.0, 87.0])
+def test_a_track_across_the_antimeridian_fills_the_view(page, show, make_tracks, lat):
+    show([make_tracks(n, [lat], [(359.9 + 0.01 * n) % 360 - 180]) for n in range(21)])
+    assert 0.2 < page.evaluate("view.chart.map.getBounds().getEast() - view.chart.map.getBounds().getWest()") < 0.3
+    assert colour_at(page, lat, page.evaluate("view.chart.map.getCenter().lng") + 0.1) == ORANGE
+
+
+def test_an_empty_run_says_so(page, show):
+    show([])
+    expect(page.locator("#note")).to_have_text("No tracks.")
+
+
+def test_scores_and_truth_are_shown(page, show, harbour, tmp_path):
+    rows = [f"{s.time},{s.track_id[i]},{s.lat[i]},{s.lon[i]},{s.identity[i]}" for s in harbour for i in (0, 2)]
+    (tmp_path / "truth.csv").write_text("\n".join(["time,target,lat,lon,identity", *rows]))
+    show(harbour, truth=tmp_path / "truth.csv")
+    assert listed(page, "#scores") == {
+        "Time on target": "100.0%",
+        "Tracks per target": "1.00",
+        "False tracks": "1.00 a step",
+        "Identity errors": "0.00 a step",
+        "T-GOSPA": "100.0 m a step",
+    }
+    expect(page.locator("#sources .row").last).to_have_text("Truth122")
+
+
+def test_tiles_come_from_the_address_given(page, show, harbour):
+    imsave(tile := io.BytesIO(), np.zeros((8, 8)), format="png")
+
+    class Tiles(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(tile.getvalue())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        base = f"http://127.0.0.1:{server.server_port}"
+        show(harbour, tiles=base + "/{z}/{x}/{y}.png", attribution="© <u>Us</u>")
+        expect(page.locator(".leaflet-tile-loaded").first).to_be_visible()
+        server.shutdown()
+    assert f"{base}/15/16294/11111.png" in page.requested  # the tile of 50.01° N, 0.98° W
+    expect(page.locator(".leaflet-control-attribution")).to_contain_text("© <u>Us</u>")
+
+
+def test_a_million_rows_make_a_page_that_works(page, show, make_tracks, tmp_path):
+    rng = np.random.default_rng(0)
+    start, velocity = rng.uniform(0, 1, (2, 1000)), rng.normal(0, 2e-4, (2, 1000))
+    identities = [str(235_000_000 + ship) for ship in range(1000)]
+
+    def step(number):
+        places = start + velocity * number + rng.normal(0, 1e-4, start.shape)
+        return make_tracks(number, *places, identity=identities, observations={"ais": places.T})
+
+    show(map(step, range(1000)))
+    assert (tmp_path / "run.html").stat().st_size < 12e6
+    expect(page.locator("#note")).to_contain_text("120,000 of 1,000,000 track positions")
+    expect(page.locator("#sources b")).to_have_text("1,000,000")
+    page.locator("#time").fill("5000")
+    expect(page.locator("#kinds b")).to_have_text(["1,000", "0", "0"])
+    page.locator("#search").fill("235000777")
+    page.locator("#targets button").click()
+    shown = page.evaluate("(({lat, lon}) => [lat, lon])(view.run.target(view.selected, view.time))")
+    assert shown == pytest.approx((start + 500 * velocity)[:, 777], abs=5e-4)
