@@ -16,6 +16,8 @@ from fusion_sinks.columns import DECIMALS, WIDTHS, Columns
 
 POWERS = 10 ** np.arange(19, dtype=np.int64)
 BLOCK = 512  # rows at a time, so that the matrix stays in the processor's cache
+FEW = 128  # numbers, below which the matrix costs more than it saves
+HARMLESS = re.compile(r"[0-9A-Za-z_|. ]*")  # text that no format needs to escape
 
 
 class Layout(NamedTuple):
@@ -33,7 +35,7 @@ class Layout(NamedTuple):
 
 
 class Template:
-    """A line in which `$column` stands for a value. `escape` is applied to every text column but `time`."""
+    """A line in which `$column` stands for a value. `escape` makes the text columns safe."""
 
     def __init__(self, pattern: str, escape: Callable[[str], str]) -> None:
         self._escape = lru_cache(maxsize=2**18)(escape)
@@ -48,23 +50,31 @@ class Template:
             return ",".join("\0" * WIDTHS.get(match[1], 1)) if match[1] in DECIMALS else "%s"
 
         self._literals = re.sub(r"\$(\w+)", slots, pattern.replace("%", "%%")).encode().split(b"\0")
+        formats = [b"%%.%df" % decimals for decimals in self._decimals]
+        self._line = b"%s".join(part.replace(b"%", b"%%%%") for part in self._literals) % tuple(formats)
 
     def render(self, columns: Columns, time: str = "") -> bytes:
         """One line per row, in UTF-8."""
-        values = np.concatenate([np.atleast_2d(columns[key].T) for key in self._numbers]) * self._scale
-        rows, stride = values.shape[1], len(self._texts)
-        if rows == 0:
-            return b""
+        rows = len(columns[self._numbers[0]])
+        return b"".join(self._block(columns, slice(start, start + BLOCK), time) for start in range(0, rows, BLOCK))
+
+    def _block(self, columns: Columns, rows: slice, time: str) -> bytes:
+        count, stride = len(columns[self._numbers[0]][rows]), len(self._texts)
+        values = np.concatenate([columns[key][rows].T for key in self._numbers], axis=None)
+        values = values.reshape(-1, count) * self._scale
         if not np.isfinite(values).all():
             raise FusionError(f"a track at {time} has a value that is not a number; please report this fault")
-        lines = b"".join(self._digits(values[:, start : start + BLOCK]) for start in range(0, rows, BLOCK))
-        texts = [time] * (rows * stride)
+        texts = [time] * (count * stride)
         for index, key in enumerate(self._texts):
             if key != "time":
-                texts[index::stride] = map(self._escape, columns[key].tolist())
-        return (lines.decode() % tuple(texts)).encode(errors="replace")
+                cells = columns[key][rows].tolist()
+                texts[index::stride] = cells if HARMLESS.fullmatch("".join(cells)) else map(self._escape, cells)
+        return (self._digits(values).decode() % tuple(texts)).encode(errors="replace")
 
     def _digits(self, values: np.ndarray) -> bytes:
+        if values.size < FEW:
+            rounded = np.rint(values) / self._scale + 0.0  # adding zero turns -0 into 0
+            return self._line * values.shape[1] % tuple(rounded.ravel("F").tolist())
         whole = np.minimum(np.rint(np.abs(values)), 1e18).astype(np.int64)
         layout = self._layout(tuple(POWERS.searchsorted(whole.max(axis=1), "right").tolist()))
         leading = whole[layout.number] // layout.power

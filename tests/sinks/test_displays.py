@@ -12,6 +12,7 @@ import numpy as np
 import pynmea2
 import pytest
 from pyproj import Geod
+
 from sinks.fleets import STEPS, fleet
 
 

@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
-from sinks.fleets import STEPS, fleet
 
 from fusion import FusionError
 from fusion_sinks import fusion_sinks
+from sinks.fleets import STEPS, fleet
 
 BUILT = ["parquet", "geojson"]
 KILLED = ["csv", "jsonl", "msgpack", *BUILT]

@@ -4,9 +4,9 @@ import time
 
 import msgpack
 import pytest
-from sinks.fleets import STEPS, fleet
 
 from fusion import ConfigError
+from sinks.fleets import STEPS, fleet
 
 LOOPBACK = "127.0.0.1"
 

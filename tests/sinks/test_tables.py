@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
-from sinks.fleets import STEPS, fleet
 
 from fusion import ConfigError, FusionError
 from fusion_sinks import fusion_sinks
 from fusion_sinks.template import Template
+from sinks.fleets import STEPS, fleet
 
 HEADER = (
     "time,track_id,lat,lon,speed_mps,course_deg,position_std_m,existence,"
@@ -36,7 +36,7 @@ def read_msgpack(path):
 
 READERS = {
     "csv": lambda path: pd.read_csv(path, parse_dates=["time"], dtype={"identity": str}, keep_default_na=False),
-    "jsonl": lambda path: pd.read_json(path, lines=True, convert_dates=["time"], dtype={"identity": str}),
+    "jsonl": lambda path: pd.read_json(path, lines=True, dtype={"identity": str, "time": "datetime64[ms, UTC]"}),
     "msgpack": read_msgpack,
     "parquet": pd.read_parquet,
 }
@@ -76,8 +76,9 @@ def test_numbers_are_written_as_python_writes_them(units, copies):
     assert text == "".join(f"5% {unit / 1e7:.7f} %d {abs(unit)}\n" for unit in units * copies)
 
 
-def test_rounding_gives_neither_360_degrees_nor_minus_zero(written):
-    path = written("csv", [fleet(1, velocity=[[-1e-6, 5]], lat=[-1e-9], lon=[9.99999999])])
+@pytest.mark.parametrize("n", [1, 100])
+def test_rounding_gives_neither_360_degrees_nor_minus_zero(written, n):
+    path = written("csv", [fleet(n, velocity=[[-1e-6, 5]] * n, lat=[-1e-9] * n, lon=[9.99999999] * n)])
     assert path.read_text().splitlines()[1].split(",")[2:6] == ["0.0000000", "10.0000000", "5.000", "0.00"]
 
 
@@ -98,6 +99,19 @@ def test_names_stay_text_in_a_spreadsheet(written):
     }
     with written("csv", [fleet(len(names), name=list(names))]).open(encoding="utf-8") as file:
         assert [row["name"] for row in csv.DictReader(file)] == list(names.values())
+
+
+def test_one_hostile_name_among_many_rows(written):
+    names = ["CALM SEA"] * 1500
+    names[1100] = '="</script>",1'
+    tracks = fleet(len(names), name=names)
+    table, lines = READERS["csv"](written("csv", [tracks])), written("jsonl", [tracks])
+    assert list(table["name"]) == [f"'{name}" if "=" in name else name for name in names]
+    assert "<" not in lines.read_text()
+    table = READERS["jsonl"](lines)
+    assert list(table["name"]) == names
+    np.testing.assert_allclose(table.lon, tracks.lon, rtol=0, atol=1e-7)
+    np.testing.assert_allclose(np.stack(table.covariance), tracks.covariance.reshape(-1, 16))
 
 
 def test_ends_are_announced(written):
