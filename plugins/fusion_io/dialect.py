@@ -1,0 +1,39 @@
+"""The settings that say what a table does not say of itself."""
+
+import datetime
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from fusion import Settings
+from fusion_io.logs import zone
+
+
+class Dialect(Settings):
+    """How a CSV file is written. Most files need none of this."""
+
+    columns: dict[str, str] = Field(
+        {}, description='Your headings by our names and units, as in `{ range_nm = "Dist" }`; `""` ignores a column.'
+    )
+    header: list[str] = Field([], description="The headings, for input that has no header row.")
+    date: datetime.date | None = Field(None, description="The day on which each file begins, for times of day.")
+    date_order: Literal["day-first", "month-first"] | None = Field(
+        None, description="How to read a date such as 01/03/2024."
+    )
+    timezone: str = Field("UTC", description="The zone of dates and times that name none, such as `Europe/Oslo`.")
+    encoding: str | None = Field(None, description="The code page of text that is not Unicode, such as `cp1251`.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            b"text".decode(name or "ascii", "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"encoding {name!r} is unknown; write it like cp1252 or gbk") from None
+        return name

@@ -1,0 +1,136 @@
+"""Finding a table's header, its separator and the columns that are wanted."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from fusion import ConfigError
+from fusion_io.cells import decode
+from fusion_io.columns import Schema, plain
+from fusion_io.dialect import Dialect
+from fusion_io.feeds import MAX_LINE
+
+MAX_TITLE = 50  # lines above a header
+SEPARATORS = ",;\t| "
+
+
+class Place(NamedTuple):
+    """Where a column is, and how its heading is written."""
+
+    position: int
+    spelling: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Header:
+    schema: Schema
+    separator: str
+    headings: list[str]
+    places: dict[str, Place]
+    lines: int
+    """How many lines come before the rows."""
+
+    @property
+    def missing(self) -> list[str]:
+        return [key for key in self.schema.required if key not in self.places]
+
+
+def split(line: bytes, separator: str) -> list[bytes]:
+    """The cells of one record, trimmed. Bytes are kept as they are, since the code page is not known yet."""
+    if b'"' not in line:
+        return line.split() if separator == " " else [cell.strip() for cell in line.split(separator.encode())]
+    try:
+        cells = next(csv.reader([line.decode("latin-1").strip(" ")], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.encode("latin-1").strip() for cell in cells]
+
+
+def find(name: str, lines: list[bytes], schemas: Sequence[Schema], dialect: Dialect) -> Header:
+    """The first line that has every required column of a schema, or `ConfigError`."""
+    schemas = _mapped(schemas, dialect)
+    lines = [line[:MAX_LINE] for line in lines[: MAX_TITLE + 1]]
+    first = next((line for line in lines if line.strip()), b"")
+    given = dialect.header or next((s.header for s in schemas if s.first_row and re.match(s.first_row, first)), ())
+    if given:
+        widths = {mark: sum(len(split(line, mark)) >= len(given) for line in lines) for mark in ";\t|, "}
+        trials = [(max(widths, key=widths.__getitem__) if any(widths.values()) else ",", list(given), 0)]
+    else:
+        trials = [
+            (mark, [decode(cell, dialect.encoding) for cell in split(line, mark)], number)
+            for number, line in enumerate(lines, 1)
+            for mark in SEPARATORS
+            if mark.encode() in line and not (mark == " " and re.search(rb"[,;|:]", line))
+        ]
+    near = []
+    for separator, headings, number in trials:
+        names = [plain(heading) for heading in headings]
+        for schema in schemas:
+            header = Header(schema, separator, headings, _places(headings, names, schema, dialect), number)
+            if not header.missing:
+                _check(f"{name}:{number or 1}", header, names, dialect)
+                return header
+            near.append(header)
+    raise _not_found(name, first, near)
+
+
+def _mapped(schemas: Sequence[Schema], dialect: Dialect) -> list[Schema]:
+    """The schemas that have every column that the user names."""
+    known = sorted({key for schema in schemas for key in schema.columns})
+    for key, heading in dialect.columns.items():
+        having = [s for s in schemas if any(plain(key) in column.headings for column in s.columns.values())]
+        if not having:
+            nearest = get_close_matches(key, known, 1)
+            hint = f"did you mean {nearest[0]}?" if nearest and key not in known else f"use {', '.join(known)}"
+            raise ConfigError(f"columns: {key} is unknown, in an unknown unit or at odds with the others; {hint}")
+        schemas = having if heading else schemas
+    return list(schemas)
+
+
+def _places(headings: list[str], names: list[str], schema: Schema, dialect: Dialect) -> dict[str, Place]:
+    places, taken = {}, {plain(heading) for heading in dialect.columns.values()}
+    for key, column in schema.columns.items():
+        ours = next((name for name in dialect.columns if plain(name) in column.headings), None)
+        if ours is None:
+            fits = [(column.headings[n], i) for i, n in enumerate(names) if n in column.headings and n not in taken]
+            if fits:
+                (_, spelling, unit), position = min(fits, key=lambda fit: fit[0][0])
+                places[key] = Place(position, spelling, unit)
+        elif (theirs := dialect.columns[ours]) and plain(theirs) in names:
+            position = headings.index(theirs) if theirs in headings else names.index(plain(theirs))
+            _, spelling, unit = column.headings[plain(ours)]
+            suffix = plain(re.split(r"[ _(\[]+", theirs)[-1])
+            places[key] = Place(position, spelling, unit or (suffix if suffix in column.units else ""))
+    return places
+
+
+def _check(where: str, header: Header, names: list[str], dialect: Dialect) -> None:
+    for heading in filter(None, dialect.columns.values()):
+        if plain(heading) not in names:
+            raise ConfigError(f"{where}: columns names {heading!r}, but the header is {_shown(header)}")
+    for place in header.places.values():
+        heading = header.headings[place.position]
+        if header.headings.count(heading) > 1:
+            raise ConfigError(f"{where}: two columns are called {heading!r}; rename one")
+
+
+def _not_found(name: str, first: bytes, near: list[Header]) -> ConfigError:
+    best = min(near, key=lambda header: (not header.places, len(header.missing), -len(header.places)), default=None)
+    if best and best.places:
+        lacking = " or ".join(best.missing)
+        remedy = f'name yours, as in columns = {{ {best.missing[0]} = "My heading" }}'
+        return ConfigError(f"{name}:{best.lines or 1}: no {lacking} column among {_shown(best)}; {remedy}")
+    if b"\0" in first or first.startswith((b"\xd0\xcf", b"PAR1", b"<?xml")):
+        return ConfigError(f"{name}: this is not a CSV file; save it as one")
+    return ConfigError(
+        f"{name}: no known heading in its first {MAX_TITLE} lines, which begin {decode(first[:60], None)!r}; "
+        "name its headings with columns, or give the missing ones with header"
+    )
+
+
+def _shown(header: Header) -> str:
+    return ", ".join(repr(heading[:30]) for heading in header.headings[:30])

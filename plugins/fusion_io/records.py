@@ -1,0 +1,123 @@
+"""A block of lines cut into columns: by pyarrow when it is clean, and else line by line."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from fusion import Tally
+from fusion_io.feeds import MAX_LINE, TOO_LONG
+from fusion_io.header import Header, split
+from fusion_io.logs import Block
+
+NUMBER, TEXT = pa.float64(), pa.dictionary(pa.int32(), pa.binary())
+NAIVE_TIME, ZONED_TIME = pa.timestamp("ns"), pa.timestamp("ns", "UTC")
+MAX_RECORD_LINES = 10  # a quoted cell may hold line breaks
+
+
+class Cells(NamedTuple):
+    """A column as its distinct cells."""
+
+    values: list[bytes]
+    codes: np.ndarray
+
+
+Records = tuple[np.ndarray, dict[str, np.ndarray | Cells]]
+"""Each record's line within the block, from 0, and the columns."""
+
+
+def at_once(block: Block, header: Header, types: dict[str, Any], decimal: str) -> Records | None:
+    """None unless every line is one record whose cells are all of the given types."""
+    ends = np.flatnonzero(np.frombuffer(block.data, np.uint8) == 10)
+    if header.separator == " " or np.diff(ends, prepend=-1).max() > MAX_LINE + 1:
+        return None
+    width = len(header.headings)
+    width += block.data[: ends[0]].count(header.separator.encode()) == width  # a separator ends each row
+    names = {key: str(place.position) for key, place in header.places.items()}
+    wanted = {names[key]: kind for key, kind in types.items()} | (
+        {str(width - 1): pa.null()} if width > len(header.headings) else {}
+    )
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block.data),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=len(block.data) + 1, column_names=[str(n) for n in range(width)]
+            ),
+            pyarrow.csv.ParseOptions(delimiter=header.separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=wanted, include_columns=list(wanted), null_values=[""], decimal_point=decimal
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != len(ends) or table.column(0).num_chunks != 1:
+        return None
+    return np.arange(len(ends)), {key: _column(table[name].chunk(0)) for key, name in names.items()}
+
+
+def _column(array: Any) -> np.ndarray | Cells:
+    """Straight from the buffers, since pyarrow's own conversion imports pandas."""
+    if array.type == TEXT:
+        return Cells(array.dictionary.to_pylist(), np.frombuffer(array.indices.buffers()[1], np.int32, len(array)))
+    valid, data = array.buffers()
+    if array.type == NUMBER:
+        values = np.frombuffer(data, float, len(array))
+    else:
+        values = np.frombuffer(data, np.int64, len(array)) // 1000 / 1e6
+    if array.null_count:
+        return np.where(
+            np.unpackbits(np.frombuffer(valid, np.uint8), count=len(array), bitorder="little"), values, np.nan
+        )
+    return values
+
+
+def one_by_one(block: Block, header: Header, tally: Tally) -> Records:
+    """Lines that are no records are counted here."""
+    width, needed = len(header.headings), 1 + max(place.position for place in header.places.values())
+    headings = [heading.lower().encode() for heading in header.headings[:needed]]
+    lines, records = [], []
+    for line, size, cells in _records(block.data.split(b"\n")[:-1], header):
+        if size > MAX_LINE:
+            fault = TOO_LONG
+        elif not any(cells):
+            continue
+        elif any(cells[width:]):
+            fault = "more cells than headings"
+        elif len(cells) < needed and any(cells[1:]):
+            fault = "fewer cells than headings"
+        elif cells[0][-1:].lower() == headings[0][-1:] and [c.lower() for c in cells[1:needed]] == headings[1:]:
+            tally.read += 1
+            tally.skip("header")
+            continue
+        else:
+            lines.append(line)
+            records.append(cells + [b""] * (needed - len(cells)))
+            continue
+        tally.read += 1
+        tally.reject(fault, block.where(block.first_line + line))
+    columns: dict[str, np.ndarray | Cells] = {}
+    for key, place in header.places.items():
+        seen: dict[bytes, int] = {}
+        codes = [seen.setdefault(record[place.position], len(seen)) for record in records]
+        columns[key] = Cells(list(seen), np.array(codes, int))
+    return np.array(lines, int), columns
+
+
+def _records(lines: list[bytes], header: Header) -> Iterator[tuple[int, int, list[bytes]]]:
+    """An open quote joins lines only if that makes a whole record, so a stray one costs no more than its line."""
+    at = 0
+    while at < len(lines):
+        record, span = lines[at], 1
+        cells = split(record[:MAX_LINE], header.separator)
+        if record.count(b'"') % 2 and len(record) <= MAX_LINE:
+            following = lines[at + 1 : at + MAX_RECORD_LINES]
+            closing = next((n for n, line in enumerate(following, 2) if line.count(b'"') % 2), 1)
+            joined = b" ".join(lines[at : at + closing])
+            whole = split(joined[:MAX_LINE], header.separator)
+            alone = record.count(header.separator.encode()) + 1 >= len(header.headings) > len(cells)
+            if len(whole) == len(header.headings) and not alone:
+                record, span, cells = joined, closing, whole
+        yield at, len(record), cells
+        at += span

@@ -1,0 +1,155 @@
+"""A table's times, in any usual spelling, as Unix seconds."""
+
+import re
+import time
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+
+from fusion import ConfigError
+from fusion_io.cells import EMPTY, UNREADABLE, Text, is_blank, number
+from fusion_io.dialect import Dialect
+from fusion_io.logs import zone
+
+DAY = 86400
+LATEST = 4.2e9  # the year 2103
+_EPOCH = date(1970, 1, 1)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(
+    r"(?:(.+?)(?:[T_:]|,? ))??(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)? ?(Z|UTC|GMT)? ?([-+]\d\d(?::?\d\d)?)?",
+    re.I,
+)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
+_NAMED = re.compile(r"(?:[a-z]{3,9},? )?(?:(\d\d?)[-. ]+([a-z]{3,9})|([a-z]{3,9})\.? (\d\d?))[-., ]+(\d{4})", re.I)
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(\d{6}(?:\.\d+)?Z?)")
+
+
+class Clock:
+    """Reads one file's times, a block after another. What is ambiguous raises `ConfigError`."""
+
+    def __init__(self, name: str, heading: str, ticks: float, dialect: Dialect, day_first: bool, live: bool) -> None:
+        self._name, self._heading, self._ticks, self._date, self._live = name, heading, ticks, dialect.date, live
+        self._order = dialect.date_order or ("day-first" if day_first else None)
+        self._order_given = self._order is not None
+        self._zone = zone(dialect.timezone)
+        self._last_clock, self._days, self._begun = np.nan, 0, False
+
+    def from_numbers(self, values: np.ndarray, dates: Text | None = None) -> np.ndarray:
+        """Unix time in any unit; or, where the day is known, seconds since its midnight."""
+        known = values[np.isfinite(values)]
+        if not len(known):
+            return values
+        if self._ticks:
+            seconds = values / self._ticks if self._ticks >= 1 else np.round((values - 25569) * DAY, 3)
+            if self._ticks < 1:
+                return self._from_local(seconds)
+        elif known.max() > LATEST:
+            seconds = values / np.select([values > 6e17, values > 6e14, values > 6e11], [1e9, 1e6, 1e3], 1)
+        else:
+            seconds = values
+        if (self._date or dates) and (small := np.abs(seconds) < 1e8).any():
+            return np.where(small, self._on_day(np.where(small, seconds, np.nan), dates), seconds)
+        if not (self._begun or self._ticks) and known.min() > 36526 and known.max() < 55000:
+            raise ConfigError(
+                f"{self._name}: the time {known[0]:.10g} may be a spreadsheet's date or seconds; set "
+                f'columns = {{ time_excel = "{self._heading}" }} or time_s, or date for seconds since midnight'
+            )
+        self._begun = True
+        return seconds
+
+    def from_text(self, cells: Text, decimal: str, dates: Text | None) -> np.ndarray:
+        self._learn_order(cells.values + (dates.values if dates else []))
+        instants, clocks, numbers = cells.map(lambda text: self._parse(text, decimal), float).reshape(-1, 3).T
+        times = np.where(np.isnan(numbers), instants, self.from_numbers(numbers, dates))
+        if (bare := np.isfinite(clocks)).any():
+            if not (self._date or dates or self._live):
+                if np.isfinite(times).sum() >= bare.sum():  # a damaged line among sound ones
+                    return np.where(bare, UNREADABLE, times)
+                example = cells.values[cells.codes[bare.argmax()]]
+                raise ConfigError(f"{self._name}: the time {example!r} has no date; set one, as in date = 2024-03-01")
+            times[bare] = self._on_day(clocks, dates, offsets=instants)[bare]
+        return times
+
+    def _parse(self, text: str, decimal: str) -> tuple[float, float, float]:
+        """An instant, a time of day (with its zone's offset in place of the instant, if it names one) or a number."""
+        try:
+            if found := _COMPACT.fullmatch(text):
+                moment = datetime.fromisoformat(f"{found[1]}T{found[2]}")
+                return moment.replace(tzinfo=moment.tzinfo or self._zone).timestamp(), EMPTY, EMPTY
+            if not (found := _CLOCK.fullmatch(text)):
+                if re.fullmatch(r"\d{4}-\d\d-\d\d", text):  # some writers leave midnight out
+                    return self._local(self._midnight(text)), EMPTY, EMPTY
+                return EMPTY, EMPTY, number(text, decimal)
+            day, hour, minute, second, half, utc, shift = found.groups()
+            hours, seconds = int(hour), float((second or "0").replace(",", "."))
+            if hours > (12 if half else 24) or int(minute) > 59 or seconds >= 61:
+                return UNREADABLE, EMPTY, EMPTY
+            clock = 3600 * (hours % 12 + 12 * (half.upper() == "PM") if half else hours) + 60 * int(minute) + seconds
+            offset = 0 if utc else EMPTY
+            if shift:
+                offset = int(f"{shift[0]}1") * (3600 * int(shift[1:3]) + 60 * int(shift[3:].lstrip(":") or 0))
+            if day is None:
+                return offset, clock, EMPTY
+            wall = self._midnight(day) + clock
+            return wall - offset if utc or shift else self._local(wall), EMPTY, EMPTY
+        except (ValueError, OverflowError):
+            return UNREADABLE, EMPTY, EMPTY
+
+    def _learn_order(self, texts: list[str]) -> None:
+        if self._order is None:
+            dates = [found for text in texts if (found := _YEAR_LAST.match(text))]
+            day_first = sum(int(found[1]) > 12 or found[2] == "." for found in dates)
+            month_first = sum(int(found[3]) > 12 for found in dates)
+            if len({found[0] for found in dates}) > 1 or len(dates) == day_first + month_first:
+                self._order = "day-first" if day_first > month_first else "month-first" if month_first else None
+
+    def _midnight(self, text: str) -> float:
+        """The start of a day, as if in UTC."""
+        if found := _YEAR_FIRST.fullmatch(text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+            year, month, day = map(int, found.groups())
+        elif found := _YEAR_LAST.fullmatch(text):
+            day, month, year = map(int, found.group(1, 3, 4))
+            if (self._order is None and day != month) or (year < 100 and not self._order_given):
+                raise ConfigError(
+                    f'{self._name}: the date {text} can be read in two ways; set date_order to "day-first" or '
+                    '"month-first"'
+                )
+            day, month = (month, day) if self._order == "month-first" else (day, month)
+            year += 2000 * (year < 100)
+        elif (found := _NAMED.fullmatch(text)) and (name := (found[2] or found[3])[:3].lower()) in _MONTHS:
+            year, month, day = int(found[5]), _MONTHS.index(name) + 1, int(found[1] or found[4])
+        else:
+            return EMPTY if is_blank(text) else UNREADABLE
+        try:
+            return (date(year, month, day) - _EPOCH).days * DAY
+        except ValueError:
+            return UNREADABLE
+
+    def _on_day(self, clocks: np.ndarray, dates: Text | None, offsets: np.ndarray | None = None) -> np.ndarray:
+        if dates:
+            self._learn_order(dates.values)
+            wall = clocks + dates.map(self._midnight, float)
+        elif self._date:
+            wall, known = clocks + (self._date - _EPOCH).days * DAY, np.isfinite(clocks)
+            jumps = np.diff(clocks[known], prepend=self._last_clock)
+            turns = (jumps < -DAY / 2).astype(int) - ((jumps > DAY - 3600) & (jumps <= DAY))  # or back, by a late row
+            days = self._days + np.cumsum(turns)
+            wall[known] += DAY * days
+            self._last_clock, self._days = clocks[known][-1], days[-1]
+        else:
+            now = time.time() + (datetime.now(self._zone).utcoffset() or timedelta()).total_seconds()
+            wall = clocks + DAY * np.round((now - clocks) / DAY)
+        local = self._from_local(wall)
+        return local if offsets is None else np.where(np.isfinite(offsets), wall - np.nan_to_num(offsets), local)
+
+    def _from_local(self, wall: np.ndarray) -> np.ndarray:
+        minutes, codes = np.unique(np.floor(wall / 60) * 60, return_inverse=True)
+        shifts = [self._local(minute) - minute if 0 <= minute < LATEST else 0 for minute in minutes.tolist()]
+        return wall + np.array(shifts)[codes]
+
+    def _local(self, wall: float) -> float:
+        """A time that a change of the clocks repeats or leaves out is unreadable."""
+        moment = datetime.fromtimestamp(0, UTC).replace(tzinfo=self._zone) + timedelta(seconds=wall)
+        offset = moment.utcoffset() or timedelta()
+        return wall - offset.total_seconds() if moment.replace(fold=1).utcoffset() == offset else UNREADABLE

@@ -1,0 +1,153 @@
+"""A table's rows as ranges and true bearings from the sensor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fusion import ConfigError
+from fusion_radar.schemas import RELATIVE
+
+if TYPE_CHECKING:
+    from fusion_io.table import Rows
+    from fusion_radar.source import RadarCsv
+
+MAX_RANGE = 2e7  # half way round the Earth
+
+
+@dataclass(frozen=True)
+class Plots:
+    """Rows of a radar table. One with no range marks a scan and is no plot."""
+
+    time: np.ndarray
+    range: np.ndarray
+    bearing: np.ndarray
+    range_rate: np.ndarray | None = None
+    scan: np.ndarray | None = None
+    sensor_lat: np.ndarray | None = None
+    sensor_lon: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Plots":
+        return Plots(*(None if column is None else column[rows] for column in vars(self).values()))
+
+    @staticmethod
+    def concatenate(batches: Sequence["Plots"]) -> "Plots":
+        if len(batches) == 1:
+            return batches[0]
+        joined = {}
+        for key in (column.name for column in fields(Plots)):
+            parts = [getattr(batch, key) for batch in batches]
+            if any(part is not None for part in parts):
+                filled = [np.full(len(b), np.nan) if p is None else p for b, p in zip(batches, parts, strict=True)]
+                joined[key] = np.concatenate(filled)
+        return Plots(**joined)
+
+
+@cache
+def geod() -> Any:
+    from pyproj import Geod
+
+    return Geod(ellps="WGS84")
+
+
+def plots_of(rows: "Rows", radar: "RadarCsv") -> Plots:
+    """The sound rows; the others are counted."""
+    _, first, second = rows.header.schema.required
+    empty = np.isnan(rows[first]) & np.isnan(rows[second])
+    rows.require("time", *(["scan"] if "scan" in rows else []))
+    rows.require(first, second, unless=empty)
+    site = _site(rows, radar, empty)
+    with np.errstate(all="ignore"):
+        reach, bearing = _polar(rows, radar, empty) if first == "range" else _from_places(rows, radar, site)
+        rows.reject((reach < 0) | (reach > MAX_RANGE), "range negative or beyond the Earth", first)
+        bearing = bearing - 360 * np.floor(bearing / 360)
+    moving = site if "sensor_lat" in rows else (None, None)
+    plots = Plots(rows["time"], reach, bearing, _range_rate(rows, radar), rows.numbers.get("scan"), *moving)
+    return plots if rows.kept.all() else plots[rows.kept]
+
+
+def _site(rows: "Rows", radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the sensor is for each row."""
+    name, fixed = rows.block.origin, radar.position
+    if ("sensor_lat" in rows) != ("sensor_lon" in rows):
+        raise ConfigError(f"{name}: it has only one of the columns sensor_lat and sensor_lon; add the other")
+    if "sensor_lat" not in rows:
+        if fixed is None:
+            raise ConfigError(
+                f"{name}: the radar's place is unknown; set position = {{ lat = .., lon = .. }}, "
+                "or add sensor_lat and sensor_lon columns"
+            )
+        return np.broadcast_to(fixed.lat, empty.shape), np.broadcast_to(fixed.lon, empty.shape)
+    lat, lon = rows["sensor_lat"], rows["sensor_lon"]
+    unsaid = np.isnan(lat) & np.isnan(lon)
+    rows.require("sensor_lat", "sensor_lon", unless=unsaid & empty)
+    _check_place(rows, "sensor_lat", "sensor_lon")
+    return lat, lon
+
+
+def _check_place(rows: "Rows", lat: str, lon: str) -> None:
+    rows.reject(np.abs(rows[lat]) > 90, f"{lat} out of range", lat)
+    rows.reject((rows[lon] < -180) | (rows[lon] > 360), f"{lon} out of range", lon)
+
+
+def _polar(rows: "Rows", radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    reach, bearing = rows["range"], rows["bearing"]
+    rows.reject(np.abs(bearing) > 720, "bearing out of range", "bearing")
+    _doubt_units(rows, radar, rows.kept & ~empty)
+    named_relative = rows.header.places["bearing"].spelling in RELATIVE.split()
+    if radar.bearing_from == "heading" or (radar.bearing_from is None and named_relative):
+        if "heading" not in rows:
+            raise ConfigError(
+                f"{rows.block.origin}: relative bearings need a heading column; "
+                'name yours, as in columns = { heading = "Gyro" }'
+            )
+        rows.require("heading", unless=empty)
+        rows.reject((np.abs(rows["heading"]) > 360) & ~empty, "heading out of range", "heading")
+        return reach, bearing + rows["heading"]
+    if radar.bearing_from is None and "heading" in rows:
+        rows.warn('bearings taken as true despite a heading column; set bearing_from to "north" or "heading"')
+    return reach, bearing
+
+
+def _doubt_units(rows: "Rows", radar: "RadarCsv", plots: np.ndarray) -> None:
+    """Warn where a heading names no unit and the numbers are too small for the default one."""
+    for key, default, likely, small in (
+        ("range", "metres", "range_nm", (radar.max_range or 0) / 500),
+        ("bearing", "degrees", "bearing_rad", 6.3),
+    ):
+        position, _, unit = rows.header.places[key]
+        if not unit and plots.sum() >= 10 and np.abs(rows[key][plots]).max() < small:
+            example = f'columns = {{ {likely} = "{rows.header.headings[position]}" }}'
+            rows.warn(f"every {key} is small but was read as {default}; give its unit, as in {example}")
+
+
+def _from_places(rows: "Rows", radar: "RadarCsv", site: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    if "lat" in rows:
+        _check_place(rows, "lat", "lon")
+        lat, lon = rows["lat"], rows["lon"]
+    else:
+        reach, bearing = np.hypot(rows["east"], rows["north"]), np.degrees(np.arctan2(rows["east"], rows["north"]))
+        if radar.origin is None:
+            return reach, bearing
+        rows.reject(reach > MAX_RANGE, "range negative or beyond the Earth", "east")
+        ones = np.ones(len(reach))
+        lon, lat, _ = geod().fwd(radar.origin.lon * ones, radar.origin.lat * ones, bearing, reach)
+    bearing, _, reach = geod().inv(site[1], site[0], lon, lat)
+    return np.asarray(reach), np.asarray(bearing)
+
+
+def _range_rate(rows: "Rows", radar: "RadarCsv") -> np.ndarray | None:
+    if "range_rate" not in rows:
+        if radar.range_rate_std is not None:
+            rows.warn("range_rate_std is set, but there is no range_rate column")
+        return None
+    if radar.range_rate_std is None:
+        rows.warn("range rates are not used; set range_rate_std")
+        return None
+    rows.reject(np.abs(rows["range_rate"]) > 1e4, "unreadable range_rate", "range_rate")
+    return rows["range_rate"]

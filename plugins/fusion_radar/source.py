@@ -1,0 +1,73 @@
+"""The `radar-csv` source."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from fusion import ConfigPath, LatLon, RangeBearing, Scan, Source, Tally
+from fusion_io import feeds
+from fusion_io.dialect import Dialect
+from fusion_io.header import find
+from fusion_io.logs import Block
+from fusion_io.ordering import in_time_order
+from fusion_radar.plots import plots_of
+from fusion_radar.scans import Scanner
+from fusion_radar.schemas import SCHEMAS
+
+
+class RadarCsv(Source, RangeBearing, Dialect):
+    """Radar or lidar plots in CSV files or from a live feed."""
+
+    path: ConfigPath | list[ConfigPath] | None = Field(
+        None, description="A file, a glob or a list of them, compressed or not; `-` is standard input."
+    )
+    url: str | None = Field(None, description="A live feed: `tcp://host:port` connects, `udp://host:port` listens.")
+    idle_timeout: float = Field(60.0, gt=0, description="Seconds of silence after which a TCP feed is reconnected.")
+    position: LatLon | None = Field(
+        None, description="Where it stands, unless there are `sensor_lat` and `sensor_lon`."
+    )
+    origin: LatLon | None = Field(
+        None, description="The point that `east` and `north` count from. Default: the sensor."
+    )
+    bearing_from: Literal["north", "heading"] | None = Field(
+        None, description="What bearings count from. Default: true north, unless the column is `relative_bearing`."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_input(self) -> Self:
+        if (self.path is None) == (self.url is None):
+            raise ValueError("set either path or url")
+        return self
+
+    @property
+    def live(self) -> bool:
+        return self.url is not None
+
+    def prepare(self) -> Self:
+        from fusion_io import table
+
+        if self.path is not None:
+            for rows in table.check(self.path, SCHEMAS, self):
+                plots_of(rows, self)
+        elif self.url is not None:
+            feeds.check_url(self.url)
+            if self.header:
+                header = find(self.url, [], SCHEMAS, self)
+                plots_of(table.Table(header, self, Tally()).rows(Block(self.url, 1, b"")), self)
+        return self
+
+    def read(self, tally: Tally) -> Iterator[Scan | None]:
+        from fusion_io import table
+        from fusion_radar.live import listen
+
+        scanner = Scanner(self.scan_period, self.position, len(self.noise()))
+        if self.path is None:
+            yield from listen(self, str(self.url), scanner, tally)
+            return
+        stored = (plots_of(rows, self) for rows in table.read(self.path, SCHEMAS, tally, self))
+        for plots in in_time_order(stored, tally):
+            scanner.add(plots)
+            yield from scanner.scans(plots.time[-1])
+        yield from scanner.scans(math.inf)
