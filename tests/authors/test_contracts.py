@@ -1,0 +1,191 @@
+"""Every built-in passes the contract checks, and each usual mistake fails them."""
+
+import re
+import runpy
+import socket
+import threading
+from dataclasses import replace
+from importlib.metadata import distribution
+
+import numpy as np
+import pytest
+from pydantic import Field
+
+import fusion
+from authors.building import EXAMPLE, ROOT
+from fusion.testing import check_sink, check_source
+
+BearingCsv = runpy.run_path(str(EXAMPLE / "fusion_bearing.py"))["BearingCsv"]
+SITE = {"lat": 55.0, "lon": 11.0}
+AIS = "!AIVDM,1,1,,A,13@ne>wP1s0kOqPOhN81hQImP000,0*1C\n"
+SBS = "MSG,3,1,1,4B1234,1,2025/05/06,07:08:{0},2025/05/06,07:08:{0},,9000,,,47.1,8.{0},,,0,,0,0\n"
+INPUTS = {
+    "ais-nmea": f"1709294459 {AIS}1709294579 {AIS}",
+    "adsb-sbs": SBS.format(10) + SBS.format(20),
+    "radar-csv": "time,range_m,bearing_deg\n1700000000,900,45\n1700000010,,\n1700000020,950,46\n",
+    "reports-csv": "time,id,lat,lon\n1700000000,a,55,11\n1700000010,,55,11.001\n",
+}
+SETTINGS = {
+    "radar-csv": {"position": SITE, "scan_period": 10, "max_range": 5000},
+    "sim-radar": {"scenario": "paper", "duration": 100},
+    "sim-reports": {"scenario": "harbour", "duration": 100},
+    "ttm": {"position": SITE},
+    "cot": {"uid_prefix": "test"},
+}
+
+
+def built_in(hook):
+    plugins = [entry.load() for entry in distribution("track-fusion").entry_points.select(group="fusion")]
+    return {kind: cls for plugin in plugins for kind, cls in getattr(plugin, hook, dict)().items()}
+
+
+SOURCES, SINKS = built_in("fusion_sources"), built_in("fusion_sinks")
+
+
+@pytest.mark.parametrize("kind", SOURCES)
+def test_built_in_sources_pass(kind, tmp_path):
+    settings = SETTINGS.get(kind, {})
+    if kind in INPUTS:
+        settings = settings | {"path": tmp_path / "input"}
+        settings["path"].write_text(INPUTS[kind])
+    check_source(SOURCES[kind](**settings))
+
+
+def test_a_live_source_passes():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(30)
+
+        def feed():
+            with server.accept()[0] as client:
+                client.sendall(AIS.encode())
+                client.recv(1)
+
+        threading.Thread(target=feed, daemon=True).start()
+        check_source(SOURCES["ais-nmea"](url=f"tcp://127.0.0.1:{server.getsockname()[1]}"))
+
+
+@pytest.mark.parametrize("kind", SINKS)
+def test_built_in_sinks_pass(kind, tmp_path):
+    place = {"path": tmp_path / f"out.{kind}"}
+    if kind == "map":
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            place = {"url": f"http://127.0.0.1:{probe.getsockname()[1]}"}
+    check_sink(SINKS[kind](**place | SETTINGS.get(kind, {})))
+
+
+@pytest.fixture
+def camera(tmp_path):
+    path = tmp_path / "camera.csv"
+    path.write_text("time,bearing_deg\n10,359\n10,2\n20,north\n20,nan\n20\n5,1\n30,3\n")
+    return {"path": path, "position": SITE, "scan_period": 10, "max_range": 5000}
+
+
+def test_the_example_passes_and_counts_bad_rows(camera):
+    check_source(BearingCsv(**camera))
+    tally = fusion.Tally()
+    scans = [(scan.time, scan.values.tolist()) for scan in BearingCsv(**camera).read(tally)]
+    assert scans == [(10, [[359], [2]]), (30, [[3]])]
+    assert (tally.read, tally.used) == (7, 3)
+    assert tally.examples == {"bad time or bearing": f"{camera['path']}:4"}
+
+
+def test_the_code_in_the_manual_works(tmp_path):
+    manual = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
+    code = "".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL))
+    (tmp_path / "manual.py").write_text(code.replace("from fusion_bearing import BearingCsv", ""))
+    names = runpy.run_path(str(tmp_path / "manual.py"))
+    names["test_contract"](tmp_path)
+    check_sink(names["DarkLog"](path=tmp_path / "dark.csv"))
+
+
+def altered(change):
+    return {"read": lambda self, tally: iter(change(list(BearingCsv.read(self, tally))))}
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        ({"angles": ()}, "listed in angles"),
+        ({"measure": lambda self, state: state[:, 0]}, r"measure\(\) must return \(N, D\)"),
+        ({"noise": lambda self: np.zeros(1)}, "above zero"),
+        ({"jacobian": lambda self, state: np.radians(fusion.Sensor.jacobian(self, state))}, "derivative"),
+        ({"false_alarm_pdf": lambda self, values, area: 1 / 360}, "false_alarm_pdf"),
+        ({"locate": lambda self, values: np.zeros((len(values), 2))}, "undo measure"),
+        ({"__annotations__": {"zoom": float}, "zoom": 1.0}, "zoom needs a Field with a description"),
+        ({"read": lambda self, tally: BearingCsv.read(self, fusion.Tally())}, "tally.read"),
+        (altered(reversed), "time order"),
+        (altered(lambda scans: []), "no observation"),
+        (altered(lambda scans: [scan.values for scan in scans]), "must yield Scan"),
+        (altered(lambda scans: [replace(scans[0], values=np.zeros(0))]), "also when M is 0"),
+        (altered(lambda scans: [replace(scans[0], origin=(151.2, -33.9))]), "within range"),
+        (altered(lambda scans: [replace(scans[0], times=np.array([9.0, 11.0]))]), "after its scan"),
+        (altered(lambda scans: [replace(scans[0], time=np.random.default_rng().random())]), "same every time"),
+    ],
+)
+def test_a_faulty_sensor_fails(camera, mistake, message):
+    with pytest.raises(AssertionError, match=message):
+        check_source(type("Faulty", (BearingCsv,), {"__module__": __name__} | mistake)(**camera))
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        ({"lat": np.zeros(3)}, "Reports.lat must be an array as long"),
+        ({"identity": np.array([1.0, 2.0])}, "identities"),
+        ({"name": np.array(["A", None])}, "names"),
+    ],
+)
+def test_faulty_reports_fail(mistake, message):
+    class Beacons(fusion.Source, fusion.ReportingSystem):
+        def read(self, tally):
+            tally.read += 2
+            yield replace(fusion.Reports(np.arange(2.0), np.arange(2), np.zeros(2), np.zeros(2)), **mistake)
+
+    with pytest.raises(AssertionError, match=message):
+        check_source(Beacons())
+
+
+class Counts(fusion.Sink):
+    path: fusion.ConfigPath = Field(description="The file.")
+    fault: str = Field(description="The mistake to make.")
+
+    def prepare(self):
+        if self.fault == "touches":
+            self.path.touch()
+
+    def open(self, position=None):
+        file = self.path.open("ab")
+        if self.fault != "appends":
+            file.truncate(0 if self.fault == "restarts" else position or 0)
+        return CountsWriter(file, self.fault)
+
+
+class CountsWriter(fusion.Writer):
+    def __init__(self, file, fault):
+        self.file, self.fault = file, fault
+
+    def write(self, tracks):
+        self.file.write(b"%d\n" % len(tracks))
+        if self.fault == "changes":
+            tracks.lat[:] = 0
+
+    def checkpoint(self):
+        return np.int64(0) if self.fault == "numpy" else self.file.tell()
+
+    def close(self):
+        self.file.close()
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("touches", "must not touch"),
+        ("changes", "must not change the tracks"),
+        ("numpy", "plain msgpack"),
+        ("appends", "same as an uninterrupted"),
+        ("restarts", "same as an uninterrupted"),
+    ],
+)
+def test_a_faulty_sink_fails(tmp_path, fault, message):
+    with pytest.raises(AssertionError, match=message):
+        check_sink(Counts(path=tmp_path / "counts", fault=fault))
