@@ -39,6 +39,9 @@ class Trajectories:
     def __len__(self) -> int:
         return len(self.time)
 
+    def __getitem__(self, rows: slice | np.ndarray) -> "Trajectories":
+        return Trajectories(*(None if column is None else column[rows] for column in vars(self).values()))
+
     @staticmethod
     def from_tracks(steps: Iterable[Tracks]) -> "Trajectories":
         """What `Tracker.step` returned, over a run."""
