@@ -34,7 +34,7 @@ class Parser:
     def parse(self, block: Block) -> tuple[Reports, np.ndarray]:
         """What the lines say, and their numbers. The others are counted in the tally."""
         rows, numbers = [], []
-        for number, line in enumerate(block.data.decode("latin-1").split("\n")[:-1], block.first_line):
+        for number, line in enumerate(block.data.decode(errors="replace").split("\n")[:-1], block.first_line):
             self._tally.read += 1
             try:
                 if row := self._line(line):
@@ -51,7 +51,10 @@ class Parser:
     def _line(self, line: str) -> _Row | None:
         if len(line) > MAX_LINE:
             raise _Refused(TOO_LONG)
-        fields = line.replace('"', "").split(",")
+        line = line.replace('"', "")
+        if line[3:4] in (";", "\t"):  # as a spreadsheet saves it
+            line = line.replace(",", ".").replace(line[3], ",")
+        fields = line.split(",")
         record = fields[0].strip().upper()
         if record not in ("MSG", "MLAT"):
             if record in _OTHER_RECORDS:
@@ -63,10 +66,14 @@ class Parser:
             return None
         if len(fields) < (11 if fields[1:2] == ["1"] else 17):  # BaseStation ends a callsign's line after it
             raise _Refused("line cut short")
+        if record == "MSG" and "".join(fields[22:]).strip():  # decimal commas, or two lines run together
+            raise _Refused("too many fields")
         name, _, speed, course, lat, lon = (field.strip() for field in [*fields, *[""] * 5][10:16])
         if not (name or speed or lat or lon):
             self._tally.skip("no position, velocity or callsign")
             return None
+        if not (name.isascii() and name.isprintable()):
+            raise _Refused("bad callsign")
         if bool(lat) != bool(lon):
             raise _Refused("bad number")
         place = _number(lat, -90, 90), _number(lon, -180, 180)

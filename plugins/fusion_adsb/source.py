@@ -16,7 +16,7 @@ from fusion_adsb.sky import Sky
 from fusion_io import logs
 from fusion_io.ordering import in_time_order
 
-_MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?,"?\d"?,(?:[^,\n]*,){9}')
+_MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?([,;\t])[ "]*\d(?:[^,;\t\n]*\1){9}')
 _ZONELESS = "times read as UTC; if the receiver wrote local time, set timezone"
 
 
@@ -44,7 +44,7 @@ class AdsbSbs(logs.Log):
     def _heard(self, tally: Tally) -> Iterator[Reports | None]:
         parser, clock = Parser(tally, logs.zone(self.timezone), time.time()), logs.FeedClock(str(self.url), tally)
         for block in self.arrivals(tally):
-            lines = block and parser.parse(block)[0]
+            lines = parser.parse(block)[0]
             yield replace(lines, time=clock.times(lines.time)) if lines else None
 
     def _recorded(self, tally: Tally) -> Iterator[Reports]:

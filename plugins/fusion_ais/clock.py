@@ -28,10 +28,11 @@ class Clock:
     def __bool__(self) -> bool:
         return len(self.times) > 0
 
-    def add(self, lines: np.ndarray, times: np.ndarray) -> None:
-        lines, times = lines[np.isfinite(times)], times[np.isfinite(times)]
-        lines, times = np.r_[self.lines, lines], np.r_[self.times, times]
-        repeats = np.r_[self._repeats, np.ones(len(lines) - len(self.lines), int)]
+    def add(self, lines: np.ndarray, times: np.ndarray, is_clock: np.ndarray | bool = True) -> None:
+        """A message's own stamp is a reading too, but no fault if it is refused: the message keeps it."""
+        given = np.isfinite(times)
+        lines, times = np.r_[self.lines, lines[given]], np.r_[self.times, times[given]]
+        repeats = np.r_[self._repeats, (given & is_clock)[given]]
         fresh = np.flatnonzero(np.diff(times, prepend=np.nan) != 0)
         self.lines, self.times, self._repeats = lines[fresh], times[fresh], np.add.reduceat(repeats, fresh)
 

@@ -1,6 +1,7 @@
 r"""The envelope of a line in any dialect: `time \tags\ !sentence*hh,trailing fields`, each part optional."""
 
 import re
+from collections.abc import Iterable, Iterator
 from datetime import tzinfo
 
 import numpy as np
@@ -15,6 +16,20 @@ _TAG_STATION = re.compile(rb"[\\,]s:([^,*\\]*)")
 _TAG_GROUP = re.compile(rb"[\\,](?:g:\d+-\d+-|\dG\d:)(\w+)")
 _GATEHOUSE_STATION = re.compile(rb"\$PGHP,1,(?:[^,]*,){9}([^,]*)")
 _USCG_STATION = re.compile(rb",([rbB][^,]*)")
+_WRAPPERS = re.compile(rb"(?m)(?:^(?:[^!\n]*\\|[^!\n]*\$PGHP,1,.*)\n){1,3}\Z")
+
+
+def unparted(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The same lines, cut so that those which introduce a sentence are in its block."""
+    held = Block("", 0, b"")
+    for block in blocks:
+        first_line, data = block.first_line - held.data.count(b"\n"), held.data + block.data
+        wrappers = _WRAPPERS.search(data, max(len(data) - 512, 0))
+        cut = wrappers.start() if wrappers else len(data)
+        held = Block(block.origin, first_line + data.count(b"\n", 0, cut) if wrappers else 0, data[cut:])
+        yield Block(block.origin, first_line, data[:cut])
+    if held.data:
+        yield held
 
 
 class Lines:
@@ -24,7 +39,7 @@ class Lines:
         self.block, self.tally = block, tally
         self.text = text = Text(block.data)
         self.stop = stop = text.places(b"\n")[:-1]
-        self.start = start = np.r_[0, stop[:-1] + 1]
+        self.start = start = np.r_[0, stop + 1][:-1]
         tally.read += len(stop)
         bang = text.find(b"!", start, stop)
         self.mark = mark = np.where(bang < stop, bang, text.find(b"$", start, stop))
@@ -70,12 +85,12 @@ class Lines:
         if len(rows):
             self.tally.reject(reason, self.where(rows[0]), len(rows))
 
-    def readings(self) -> tuple[np.ndarray, np.ndarray]:
-        """The line numbers and times that sentences with no time of their own may go by."""
+    def readings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The line numbers and times that sentences with no time may go by, and which are of clock sentences."""
         said = np.flatnonzero(np.isfinite(self.clock))
         bare = self.ais[np.isnan(self.stamp[self.ais]) & (self.text.bytes[self.mark[self.ais] + 9] == ord("1"))]
         rows = said if len(bare) else said[-16:]
-        return self.block.first_line + rows, self.clock[rows]
+        return self.block.first_line + rows, self.clock[rows], ~(self._open | self._wrapper)[rows]
 
     def rough_times(self) -> np.ndarray:
         """The last time that was given, at each line."""
@@ -110,13 +125,15 @@ class Lines:
         return blank
 
     def _bad_tags(self) -> np.ndarray:
-        """Some feeds write no checksum, `*00` for none, or leave out its leading zero."""
+        """Some feeds write no checksum, `*00` for none, leave out its leading zero, or add a group after summing."""
         text, bad = self.text, np.zeros(len(self.stop), bool)
         stars, rows = self._in_tags(b"*")
         high, low = text.hex(stars + 1), text.hex(stars + 2)
         given = np.where(low < 0, high, 16 * high + low)
         opening = text.find_last(b"\\", self.start[rows], stars)
-        bad[rows[(given != 0) & (given != text.xor(opening + 1, stars))]] = True
+        ungrouped = np.where(text.starts_with(b"g:", opening + 1), text.find(b",", opening, stars), opening)
+        right = (given == 0) | (given == text.xor(opening + 1, stars)) | (given == text.xor(ungrouped + 1, stars))
+        bad[rows[~right]] = True
         return bad
 
     def _in_tags(self, char: bytes) -> tuple[np.ndarray, np.ndarray]:

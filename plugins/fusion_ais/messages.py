@@ -1,8 +1,7 @@
-"""What AIS payloads say. Positions are cut from the bits in columns, for speed; pyais reads names and dimensions."""
+"""What AIS payloads say. Fields are cut from the bits of many messages at once, for speed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,7 @@ from fusion_io.logs import KNOT
 
 NO_SECOND = 60
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
-_SIDES = ("bow", "stern", "port", "starboard")
-_HEAD = 48  # characters that hold every field that is read in columns
+_HEAD = 60  # characters that hold every field that is read
 
 # Least and most bits. Transmitters pad to a byte and receivers miscount fill bits, so neither is exact.
 _BITS = {5: (420, 432), 19: (307, 320), 21: (272, 368), 24: (156, 176), 27: (96, 168)}
@@ -111,8 +109,9 @@ def decode(payloads: Payloads, lines: Lines) -> Decoded:
     date = ((38, 14), (52, 4), (56, 5), (61, 5), (66, 6), (72, 6))
     base_times = stamps.civil(*(_bits(head[:, base], *field) for field in date))
     drop("base station", kind == BASE_STATION)
-    own = np.unique(mmsi[wanted & payloads.own]).tolist()
-    drop("own ship", payloads.own)
+    is_own = payloads.own & (kind != AID)  # a shore station logs the aids that it broadcasts for as its own
+    own = np.unique(mmsi[wanted & is_own]).tolist()
+    drop("own ship", is_own)
     drop("virtual aid to navigation", (kind == AID) & (_bits(head, 269, 1) == 1))
 
     second, lat, lon, speed, course, heading = _motion(head)
@@ -122,8 +121,7 @@ def decode(payloads: Payloads, lines: Lines) -> Decoded:
     drop("unknown message type", (kind == 24) & (_bits(head, 38, 2) > 1), bad=True)
     drop("position not available", ~is_fix & ~static | ~is_fix & (kind == AID))
     if len(rows := np.flatnonzero(wanted & static)):
-        spans = zip(start[rows].tolist(), stop[rows].tolist(), strict=True)
-        name[rows], centre[rows] = zip(*(_particulars(text.data[a:b]) for a, b in spans), strict=True)
+        name[rows], centre[rows] = _particulars(head[:, rows], length[rows])
     line, tick = lines.block.first_line + payloads.row, np.zeros(len(kind), np.float32)
     columns = (mmsi, is_fix, kind, second, lat, lon, speed, course, heading, centre, tick, name)
     messages = Messages(payloads.stamp, *columns, payloads.parts.astype(np.uint8), line)
@@ -170,13 +168,26 @@ def _motion(heads: np.ndarray) -> tuple[np.ndarray, ...]:
     return second, lat, lon, speed, course, heading.astype(np.float32)
 
 
-@lru_cache(1 << 15)  # a ship repeats the same message every few minutes
-def _particulars(payload: bytes) -> tuple[str, complex]:
-    """A name and the middle of the hull, from a message of type 5, 19, 21 or 24."""
-    import pyais
-
-    message = pyais.decode(b"!AIVDM,1,1,,A,%b,0*00" % payload)
-    name = getattr(message, "full_name", None) or getattr(message, "shipname", None) or ""
-    bow, stern, port, starboard = (getattr(message, f"to_{side}", 0) or 0 for side in _SIDES)
-    known = message.msg_type != AID and bow + port > 0  # both 0 mean that the antenna's place is not known
-    return name.partition("@")[0].strip(), complex(bow - stern, starboard - port) / 2 if known else np.nan
+def _particulars(heads: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Names and the middles of hulls, from messages of type 5, 19, 21 and 24."""
+    kind, part_b = heads[0], _bits(heads, 38, 2) == 1
+    name, centre = np.full(len(kind), "", object), np.full(len(kind), np.nan, np.complex64)
+    for chosen, places in (
+        (kind == 5, range(112, 232, 6)),
+        (kind == 19, range(143, 263, 6)),
+        (kind == AID, [*range(43, 163, 6), *range(272, 356, 6)]),
+        ((kind == 24) & ~part_b, range(40, 160, 6)),
+    ):
+        if len(rows := np.flatnonzero(chosen)):
+            head = heads[:, rows]
+            codes = np.column_stack([_bits(head, at, 6) * (at + 6 <= length[rows]) for at in places])
+            letters = np.where(codes < 32, codes + 64, codes).astype(np.uint32).view(f"U{len(places)}")
+            name[rows] = [text.partition("@")[0].strip() for text in letters.ravel().tolist()]
+    tender = _bits(heads, 8, 30) // 10**7 == 98  # it gives its mother ship's MMSI in place of dimensions
+    for chosen, at in ((kind == 5, 240), (kind == 19, 271), ((kind == 24) & part_b & ~tender, 132)):
+        if len(rows := np.flatnonzero(chosen)):
+            head = heads[:, rows]
+            bow, stern, port, starboard = (_bits(head, at + k, n) for k, n in ((0, 9), (9, 9), (18, 6), (24, 6)))
+            known = bow + port > 0  # both 0 mean that the antenna's place is not known
+            centre[rows] = np.where(known, (bow - stern + 1j * (starboard - port)) / 2, np.nan)
+    return name, centre

@@ -14,7 +14,7 @@ from fusion import Reports, Tally
 from fusion_ais.clock import Timekeeper
 from fusion_ais.fleet import MAX_DELAY, Fleet
 from fusion_ais.fragments import Assembler
-from fusion_ais.lines import Lines
+from fusion_ais.lines import Lines, unparted
 from fusion_ais.messages import NO_SECOND, Messages, decode
 from fusion_io import logs
 from fusion_io.ordering import in_time_order
@@ -38,7 +38,7 @@ class AisNmea(logs.Log):
         own = set(self.own_mmsi)
         fleet = Fleet(tally, own, self.position_std, self.antenna_offset, _LIVE_DELAY if self.live else MAX_DELAY)
         if self.live:
-            yield from (fleet.reports(batch) or None if batch else None for batch in self._heard(tally, own))
+            yield from ((fleet.reports(batch) or None) if batch else None for batch in self._heard(tally, own))
             return
         held: list[Reports] = []
         for messages in in_time_order(self._recorded(tally, own), tally):
@@ -53,8 +53,8 @@ class AisNmea(logs.Log):
 
     def _heard(self, tally: Tally, own: set[int]) -> Iterator[Messages | None]:
         assembler, clock = Assembler(tally), logs.FeedClock(str(self.url), tally)
-        for block in self.arrivals(tally):
-            if block is None:
+        for block in unparted(self.arrivals(tally)):
+            if not block.data:
                 yield None
                 continue
             lines = Lines(block, tally, logs.zone(self.timezone))
@@ -67,7 +67,7 @@ class AisNmea(logs.Log):
         for blocks in self.recordings(tally):
             assembler, keeper = Assembler(tally), Timekeeper(tally, use_base_stations=self.start is None)
             block, lines_before = None, tally.read
-            for block in blocks:
+            for block in unparted(blocks):
                 lines = Lines(block, tally, logs.zone(self.timezone))
                 decoded = decode(assembler.payloads(lines, lines.rough_times()), lines)
                 own.update(decoded.own)

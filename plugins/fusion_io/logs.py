@@ -88,12 +88,12 @@ class Log(Source, ReportingSystem):
         for name, stream in files.streams(self.path, tally):
             yield blocks(name, stream)
 
-    def arrivals(self, tally: Tally) -> Iterator[Block | None]:
-        """The feed's lines as they come, and None while it is idle."""
+    def arrivals(self, tally: Tally) -> Iterator[Block]:
+        """The feed's lines as they come, and empty blocks while it is idle."""
         assert self.url is not None
         line = 1
         for arrived in feeds.lines(self.url, tally, self.idle_timeout):
-            yield Block(self.url, line, b"\n".join(arrived) + b"\n") if arrived else None
+            yield Block(self.url, line, b"\n".join([*arrived, b""]))
             line += len(arrived)
 
     def paced(self, index: np.ndarray) -> np.ndarray:
