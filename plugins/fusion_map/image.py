@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, Bbox
 
 from fusion_map.picture import KINDS, Picture
 from fusion_map.thinning import METRES_PER_DEGREE, wrap
@@ -105,7 +105,8 @@ class _Chart:
     def draw_history(self) -> None:
         for cloud in self.picture.clouds:
             size, alpha = (2, 0.35) if len(cloud.points) > 5000 else (5, 0.55)
-            self.axes.scatter(*self.place(cloud.points).T, s=size, c=cloud.colour, alpha=alpha, linewidths=0)
+            x, y = self.place(cloud.points).T
+            self.axes.scatter(x, y, s=size, c=cloud.colour, alpha=alpha, linewidths=0)
         rows = self.picture.rows
         at, kinds = self.place(rows), self.picture.kinds[rows["status"]][:-1]
         joined = (np.diff(rows["track_id"]) == 0) & (abs(np.diff(at[:, 0])) < 180)
@@ -118,7 +119,8 @@ class _Chart:
     def draw_targets(self, rows: np.ndarray) -> None:
         at, kinds, moving = self.place(rows), self.picture.kinds[rows["status"]], rows["speed_mps"] >= UNDER_WAY
         crowded = len(rows) > CROWD
-        self.axes.scatter(*at[kinds == 2].T, s=200, color=COLOURS[2] + "30", edgecolors=COLOURS[2], zorder=3)
+        x, y = at[kinds == 2].T
+        self.axes.scatter(x, y, s=200, color=COLOURS[2] + "30", edgecolors=COLOURS[2], zorder=3)
         # One call for each shape, so courses go in tens of degrees.
         shapes = np.where(kinds == 1, -1, np.where(moving, np.round(rows["course_deg"], -1), -2))
         for shape in np.unique(shapes):
@@ -133,7 +135,7 @@ class _Chart:
 
     def _draw_labels(self, rows: np.ndarray, places: np.ndarray) -> None:
         """In order of priority, each on whichever side is free."""
-        taken = []
+        taken: list[Bbox] = []
         for row, at in zip(rows, places, strict=True):
             identity, _, name, *_ = self.picture.statuses[row["status"]]
             text = _plain(name or identity or f"Track {row['track_id']}")
@@ -161,7 +163,7 @@ def _draw_legend(figure: Figure, picture: Picture, present: np.ndarray) -> None:
     labels += [f"{_plain(cloud.name)}: {cloud.total:,}" for cloud in picture.clouds]
     left = MAP[0] + MAP[2] + 0.012
     figure.legend(handles, labels, loc="upper left", bbox_to_anchor=(left - 0.008, MAP[1] + MAP[3]), labelspacing=1)
-    lines = [f"{name}: {value}" for name, value in picture.scores.items()]
+    lines = [textwrap.fill(f"{name}: {value}", 34) for name, value in picture.scores.items()]
     lines = ["AGAINST TRUTH"] * bool(lines) + lines + [""] * bool(picture.note) + textwrap.wrap(picture.note, 34)
     figure.text(left, MAP[1], "\n".join(lines), size=8, linespacing=1.6, va="bottom")
 

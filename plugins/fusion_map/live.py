@@ -90,7 +90,7 @@ class Server(ThreadingTCPServer):
         name = urlsplit(f"//{host}").hostname or ""
         if name in (self.host, "localhost", "127.0.0.1", "::1"):
             return True
-        return not ip_address(self.server_address[0]).is_loopback
+        return not ip_address(self.socket.getsockname()[0]).is_loopback
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         admitted = self._places.acquire(blocking=False)

@@ -20,6 +20,9 @@ def add_truth(picture: Picture, steps: Iterable[Step], path: Path) -> None:
     order, sample = np.argsort(truth.time, kind="stable"), Sample()
     sample.add(truth.time[order], np.c_[truth.lat, truth.lon][order], BUDGET // 2)
     picture.truth = Cloud("Truth", COLOUR, sample.points(BUDGET // 2), len(truth))
+    if not (len(truth) and truth.time.min() <= picture.end and truth.time.max() >= picture.start):
+        picture.scores = {"Not scored": "the truth has no time in common with the run"}
+        return
     try:
         picture.scores = _figures(_trajectories(steps), truth)
     except FusionError as error:  # the picture of a long run is still worth having

@@ -18,10 +18,10 @@ def simplify(rows: np.ndarray, budget: int, importance: np.ndarray) -> np.ndarra
     `rows` are in order of track and time. Ends of tracks stay. `importance` gives each status a class, and the first
     row of a new class goes last.
     """
-    budget = max(budget, 3 * (np.count_nonzero(np.diff(rows["track_id"])) + 1))
+    budget = max(budget, 3 * len(np.unique(rows["track_id"])))
     while len(rows) > budget:
         cost = _cost(rows, importance)
-        count = min(2 * (len(rows) - budget), (np.count_nonzero(np.isfinite(cost)) + 1) // 2)
+        count = min(2 * (len(rows) - budget), (int(np.isfinite(cost).sum()) + 1) // 2)
         cheapest = np.sort(np.argpartition(cost, count - 1)[:count])
         rows = np.delete(rows, 1 + cheapest[::2])  # never two neighbours: each was judged with the other in place
     return rows

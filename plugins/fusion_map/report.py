@@ -1,0 +1,60 @@
+"""`fusion report`."""
+
+import tomllib
+from contextlib import chdir
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import ValidationError
+from typer import Argument, Option
+
+import fusion
+from fusion import ConfigError, FusionError
+from fusion_map.sinks import HtmlSink, PictureSink, PngSink
+
+
+def report(
+    run: Annotated[
+        Path, Argument(help="A CSV file of tracks; or a configuration, which is run to show its plots too.")
+    ],
+    output: Annotated[Path, Option("--output", "-o", help="An .html or .png file.")] = Path("report.html"),
+    truth: Annotated[Path | None, Option(help=HtmlSink.model_fields["truth"].description)] = None,
+    tiles: Annotated[str | None, Option(metavar="URL", help=HtmlSink.model_fields["tiles"].description)] = None,
+    attribution: Annotated[str | None, Option(help=HtmlSink.model_fields["attribution"].description)] = None,
+) -> None:
+    """Draw a run as a page or an image."""
+    given = {"truth": truth and truth.absolute(), "tiles": tiles, "attribution": attribution}
+    name, sink = _sink(output.absolute(), {key: value for key, value in given.items() if value})
+    sink.prepare()
+    if run.suffix.lower() == ".toml":
+        _track(run, {"type": name, **sink.model_dump(mode="json")})
+    else:
+        from fusion_map.reading import read_steps
+
+        steps = read_steps(run)
+        try:
+            sink.draw(lambda: steps, sink.path)
+        except OSError as error:
+            raise FusionError(f"cannot write {output}: {error.strerror}") from None
+    print(f"Wrote {output}")
+
+
+def _sink(path: Path, settings: dict[str, Any]) -> tuple[str, PictureSink]:
+    for name, kind in (("html", HtmlSink), ("png", PngSink)):
+        if kind.recognise(str(path)):
+            try:
+                return name, kind.model_validate({"path": path} | settings)
+            except ValidationError as error:
+                key, cause = error.errors()[0]["loc"][0], error.errors()[0]["msg"].removeprefix("Value error, ")
+                raise ConfigError(f"--{key}: {cause if key in kind.model_fields else 'only for a page'}") from None
+    raise ConfigError(f"cannot draw {path.name}; name an .html or .png file")
+
+
+def _track(path: Path, sink: dict[str, Any]) -> None:
+    """Run a configuration with this sink in place of its own."""
+    try:
+        config = tomllib.loads(path.read_text("utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise ConfigError(f"{path}: {getattr(error, 'strerror', error)}") from None
+    with chdir(path.parent):
+        fusion.run(config | {"sink": [sink]})
