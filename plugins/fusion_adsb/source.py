@@ -16,7 +16,7 @@ from fusion_adsb.sky import Sky
 from fusion_io import logs
 from fusion_io.ordering import in_time_order
 
-_MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?([,;\t])[ "]*\d(?:[^,;\t\n]*\1){9}')
+_MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?([,;\t])[ "]*\d"?\1')
 _ZONELESS = "times read as UTC; if the receiver wrote local time, set timezone"
 
 

@@ -27,7 +27,7 @@ class AisNmea(logs.Log):
     """AIS in NMEA 0183 sentences, from logs in any common dialect or from a live feed."""
 
     identity_type: str = Field("mmsi", description="The identity space. Sources with the same one share identities.")
-    own_mmsi: list[int] = Field([], description="Ships that are no targets, besides those heard in VDO sentences.")
+    own_mmsi: int | list[int] = Field([], description="Ships that are no targets, besides those in VDO sentences.")
     antenna_offset: bool = Field(True, description="Move positions from the antenna to the middle of the hull.")
 
     @classmethod
@@ -35,7 +35,7 @@ class AisNmea(logs.Log):
         return {"path": path} if _SENTENCE.search(logs.sample(path)) else None
 
     def read(self, tally: Tally) -> Iterator[Reports | None]:
-        own = set(self.own_mmsi)
+        own = set(self.own_mmsi) if isinstance(self.own_mmsi, list) else {self.own_mmsi}
         fleet = Fleet(tally, own, self.position_std, self.antenna_offset, _LIVE_DELAY if self.live else MAX_DELAY)
         if self.live:
             yield from ((fleet.reports(batch) or None) if batch else None for batch in self._heard(tally, own))

@@ -151,7 +151,7 @@ def test_own_ship_is_no_target(read):
     other = position(mmsi=SHIP + 1)
     reports, tally = read(stamped(NOON + 59, "!AIVDO,1,1,,,13@ne>wP1s0kOqPOhN81hQImP000,0*5F", P, other))
     assert (reports.identity.tolist(), tally.skipped) == ([SHIP + 1], {"own ship": 2})
-    assert read(stamped(NOON + 59, P, other), own_mmsi=[SHIP])[0].identity.tolist() == [SHIP + 1]
+    assert read(stamped(NOON + 59, P, other), own_mmsi=SHIP)[0].identity.tolist() == [SHIP + 1]
 
 
 def test_long_range_report_is_coarse_and_yields_to_a_fine_one(read):
