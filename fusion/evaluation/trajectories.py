@@ -1,7 +1,7 @@
 """Labelled positions over time, and how they are brought to common steps."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +40,7 @@ class Trajectories:
         return len(self.time)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Trajectories":
-        return Trajectories(*(None if column is None else column[rows] for column in vars(self).values()))
+        return replace(self, **{key: column[rows] for key, column in vars(self).items() if column is not None})
 
     @staticmethod
     def from_tracks(steps: Iterable[Tracks]) -> "Trajectories":

@@ -54,7 +54,7 @@ def score(
 
 
 def _dialect(settings: list[str]) -> Dialect:
-    values = {}
+    values: dict[str, object] = {}
     for setting in settings:
         try:
             values |= tomllib.loads(setting)
@@ -64,6 +64,6 @@ def _dialect(settings: list[str]) -> Dialect:
     try:
         return Dialect.model_validate(values)
     except ValidationError as error:
-        key, cause = error.errors()[0]["loc"][0], error.errors()[0]["msg"].removeprefix("Value error, ")
+        key, cause = str(error.errors()[0]["loc"][0]), error.errors()[0]["msg"].removeprefix("Value error, ")
         cause = cause if key in Dialect.model_fields else f"unknown; use {', '.join(Dialect.model_fields)}"
         raise ConfigError(f"--set {key}: {cause}") from None

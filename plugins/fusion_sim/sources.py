@@ -37,7 +37,8 @@ class Simulation(Settings):
         from fusion_sim.paper import Paper
         from fusion_sim.traffic import HighFrequency, Traffic
 
-        return {"harbour": Harbour, "paper": Paper, "traffic": Traffic, "hf": HighFrequency}[self.scenario](self)
+        kinds: dict[str, type[Scene]] = {"harbour": Harbour, "paper": Paper, "traffic": Traffic, "hf": HighFrequency}
+        return kinds[self.scenario](self)
 
 
 class SimRadar(Simulation, Source):
