@@ -1,6 +1,7 @@
 """Tracks and truth from CSV files."""
 
 import logging
+import re
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def read_trajectories(path: Path | str, dialect: Dialect | None = None) -> Traje
         rows.reject(rows.texts["target"].map(is_blank, bool), "no target")
         identity = np.full(len(rows.kept), "", object)
         if "identity" in rows:
-            identified, identity = True, rows.texts["identity"].map(lambda text: "" if is_blank(text) else text)
+            identified, identity = True, rows.texts["identity"].map(_identity)
         parts.append([c[rows.kept] for c in (rows["time"], rows["target"], rows["lat"], rows["lon"], identity)])
 
     faults = [f"{reason}: {count:,}, first at {tally.examples[reason]}" for reason, count in tally.rejected.items()]
@@ -40,3 +41,10 @@ def read_trajectories(path: Path | str, dialect: Dialect | None = None) -> Traje
         logging.getLogger("fusion").warning("%s: %s", path, event)
     time, label, lat, lon, identity = map(np.concatenate, zip(*parts, strict=True))
     return Trajectories(time, label, lat, lon, identity if identified else None)
+
+
+def _identity(text: str) -> str:
+    """Without what is added to a column of numbers: pandas' decimals, or a spreadsheet's thousands separators."""
+    if number := re.fullmatch(r"(\d+|\d{1,3}(?:[ ,.]\d{3}){2})(?:[.,]0)?", text):
+        return re.sub(r"\D", "", number[1])
+    return "" if is_blank(text) else text

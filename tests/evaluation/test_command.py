@@ -66,3 +66,9 @@ def test_a_run_without_tracks_is_empty_but_a_file_of_bad_rows_is_refused(tmp_pat
     path.write_text("time,track_id,lat,lon\n1717243200,1,north,0\n")
     with pytest.raises(FusionError, match=r"no usable row .*unreadable lat: 1, first at .*:2"):
         read_trajectories(path)
+
+
+def test_identities_that_were_saved_as_numbers(tmp_path):
+    cells = ("219900101.0", "219 900 101", '"219,900,101"', "N/A", "4ca1.0")
+    (tmp_path / "truth.csv").write_text("time,target,lat,lon,identity\n" + "".join(f"9,a,0,0,{c}\n" for c in cells))
+    assert read_trajectories(tmp_path / "truth.csv").identity.tolist() == ["219900101"] * 3 + ["", "4ca1.0"]
