@@ -3,10 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from fusion_io.columns import plain
 
 EMPTY, UNREADABLE = math.nan, math.inf
 _BLANKS = {"", "-", "na", "n/a", "#n/a", "null", "none", "\\n", "unknown", "undefined"}
@@ -75,6 +77,14 @@ def number(text: str, decimal: str = ".") -> float:
     if found := _GROUPED.fullmatch(text):
         return float(f"{found[1].replace(found[2], '')}.{found[3] or 0}")
     return _degrees(text.replace(",", "."))
+
+
+def quantity(text: str, decimal: str, units: Mapping[str, float], factor: float) -> float:
+    """A number times `factor`, unless the cell has a unit of its own, as in `1.5 km`."""
+    value = number(text, decimal)
+    if value == UNREADABLE and (found := re.fullmatch(r"(.*\d)(\D+)", text)) and plain(found[2]) in units:
+        return number(found[1], decimal) * units[plain(found[2])]
+    return value * factor
 
 
 def _degrees(text: str) -> float:

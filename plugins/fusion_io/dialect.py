@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from fusion import Settings
+from fusion_io.columns import plain
 from fusion_io.logs import zone
 
 
@@ -22,6 +23,14 @@ class Dialect(Settings):
     )
     timezone: str = Field("UTC", description="The zone of dates and times that name none, such as `Europe/Oslo`.")
     encoding: str | None = Field(None, description="The code page of text that is not Unicode, such as `cp1251`.")
+
+    @field_validator("columns")
+    @classmethod
+    def _each_heading_once(cls, columns: dict[str, str]) -> dict[str, str]:
+        headings = [plain(heading) for heading in columns.values() if heading]
+        if len(set(headings)) < len(headings):
+            raise ValueError("it names one heading twice")
+        return columns
 
     @field_validator("timezone")
     @classmethod

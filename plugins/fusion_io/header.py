@@ -52,10 +52,11 @@ def split(line: bytes, separator: str) -> list[bytes]:
 
 def find(name: str, lines: list[bytes], schemas: Sequence[Schema], dialect: Dialect) -> Header:
     """The first line that has every required column of a schema, or `ConfigError`."""
-    schemas = _mapped(schemas, dialect)
+    schemas = mapped(schemas, dialect)
     lines = [line[:MAX_LINE] for line in lines[: MAX_TITLE + 1]]
     first = next((line for line in lines if line.strip()), b"")
-    given = dialect.header or next((s.header for s in schemas if s.first_row and re.match(s.first_row, first)), ())
+    implied = next((s.header for s in schemas if s.first_row and re.match(s.first_row, first)), ())
+    given = dialect.header or implied
     if given:
         widths = {mark: sum(len(split(line, mark)) >= len(given) for line in lines) for mark in ";\t|, "}
         trials = [(max(widths, key=widths.__getitem__) if any(widths.values()) else ",", list(given), 0)]
@@ -78,7 +79,7 @@ def find(name: str, lines: list[bytes], schemas: Sequence[Schema], dialect: Dial
     raise _not_found(name, first, near)
 
 
-def _mapped(schemas: Sequence[Schema], dialect: Dialect) -> list[Schema]:
+def mapped(schemas: Sequence[Schema], dialect: Dialect) -> list[Schema]:
     """The schemas that have every column that the user names."""
     known = sorted({key for schema in schemas for key in schema.columns})
     for key, heading in dialect.columns.items():

@@ -116,8 +116,8 @@ def _records(lines: list[bytes], header: Header) -> Iterator[tuple[int, int, lis
             closing = next((n for n, line in enumerate(following, 2) if line.count(b'"') % 2), 1)
             joined = b" ".join(lines[at : at + closing])
             whole = split(joined[:MAX_LINE], header.separator)
-            alone = record.count(header.separator.encode()) + 1 >= len(header.headings) > len(cells)
-            if len(whole) == len(header.headings) and not alone:
+            widths = [line.count(header.separator.encode()) + 1 for line in (record, lines[at + closing - 1])]
+            if len(whole) == len(header.headings) > min(widths):
                 record, span, cells = joined, closing, whole
         yield at, len(record), cells
         at += span

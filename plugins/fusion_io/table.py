@@ -18,7 +18,7 @@ import numpy as np
 
 from fusion import ConfigError, Tally
 from fusion_io import files, logs, records
-from fusion_io.cells import UNREADABLE, Text, decimal_mark, decode, is_ambiguous, number
+from fusion_io.cells import UNREADABLE, Text, decimal_mark, decode, is_ambiguous, number, quantity
 from fusion_io.columns import Schema, plain
 from fusion_io.dialect import Dialect
 from fusion_io.header import MAX_TITLE, Header, find, split
@@ -27,6 +27,8 @@ from fusion_io.times import LATEST, Clock
 
 _SAMPLE_ROWS = 100
 _CHECKED_BYTES = 1 << 20
+_PRINTABLE = bytes(range(32, 127)) + b"\n"
+_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+(0[89]|1\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(Z|[-+][\d:]+)?")
 
 
@@ -69,7 +71,7 @@ class Rows:
             self.kept &= ~rows
 
     def skip(self, rows: np.ndarray, reason: str) -> None:
-        self.tally.skip(reason, np.count_nonzero(rows & self.kept))
+        self.tally.skip(reason, (rows & self.kept).sum())
         self.kept &= ~rows
 
     def warn(self, event: str) -> None:
@@ -147,10 +149,9 @@ class Table:
                 if column.kind == "time" and len(lines):
                     numbers[key] = self._times(key, numbers.get(key), texts, block)
                 elif column.kind != "text":
-                    read_number = partial(number, decimal=self._decimals[key])
-                    values = texts[key].map(read_number, float) if key in texts else numbers[key]
                     factor = column.units.get(self._header.places[key].unit, 1)
-                    numbers[key] = values if factor == 1 else values * factor
+                    convert = partial(quantity, decimal=self._decimals[key], units=column.units, factor=factor)
+                    numbers[key] = texts[key].map(convert, float) if key in texts else numbers[key] * factor
         kept = np.ones(len(lines), bool)
         if parsed and (blank := np.isnan(next(iter(numbers.values())))).any():
             content = block.data.split(b"\n")
@@ -190,6 +191,10 @@ class Table:
         }
         if not any(map(any, cells.values())):
             return
+        for key, texts in cells.items():
+            if all(map(_ROUNDED.fullmatch, texts)) and len(texts) > 1:
+                where = f"{block.origin} ({key} {texts[0]})"
+                self._tally.note("a spreadsheet seems to have cut long numbers short; use the original file", where)
         marks = {key: decimal_mark(column) for key, column in cells.items()}
         usual = next(filter(None, marks.values()), None)
         if usual is None:
@@ -220,6 +225,8 @@ class Table:
 
     def _text(self, key: str, cells: records.Cells, block: Block) -> Text:
         joined, encoding = b"\n".join(cells.values), self._dialect.encoding
+        if cells.values and not joined.translate(None, _PRINTABLE):  # all at once, as most are plain
+            return Text(list(map(str.strip, joined.decode().split("\n"))), cells.codes)
         if self._columns[key].kind == "text" and encoding is None and joined.decode(errors="ignore").encode() != joined:
             self._tally.note("text is not UTF-8 and was read as cp1252; set encoding", block.origin)
         return Text([decode(cell, encoding) for cell in cells.values], cells.codes)

@@ -14,6 +14,7 @@ from fusion_io.logs import zone
 DAY = 86400
 LATEST = 4.2e9  # the year 2103
 _EPOCH = date(1970, 1, 1)
+_SPREADSHEET_EPOCH = 25569  # that day's serial number
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?:(.+?)(?:[T_:]|,? ))??(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)? ?(Z|UTC|GMT)? ?([-+]\d\d(?::?\d\d)?)?",
@@ -34,41 +35,51 @@ class Clock:
         self._order_given = self._order is not None
         self._zone = zone(dialect.timezone)
         self._last_clock, self._days, self._begun = np.nan, 0, False
+        self._doubt = ""
 
     def from_numbers(self, values: np.ndarray, dates: Text | None = None) -> np.ndarray:
         """Unix time in any unit; or, where the day is known, seconds since its midnight."""
+        return self._vetted(self._seconds(values, dates))
+
+    def _seconds(self, values: np.ndarray, dates: Text | None) -> np.ndarray:
         known = values[np.isfinite(values)]
         if not len(known):
             return values
-        if self._ticks:
-            seconds = values / self._ticks if self._ticks >= 1 else np.round((values - 25569) * DAY, 3)
-            if self._ticks < 1:
-                return self._from_local(seconds)
-        elif known.max() > LATEST:
-            seconds = values / np.select([values > 6e17, values > 6e14, values > 6e11], [1e9, 1e6, 1e3], 1)
+        if 0 < self._ticks < 1:
+            return self._from_local(np.round((values - _SPREADSHEET_EPOCH) * DAY, 3))
+        if self._ticks or known.max() <= LATEST:
+            seconds = values / (self._ticks or 1)
         else:
-            seconds = values
+            seconds = values / np.select([values > 6e17, values > 6e14, values > 6e11], [1e9, 1e6, 1e3], 1)
         if (self._date or dates) and (small := np.abs(seconds) < 1e8).any():
             return np.where(small, self._on_day(np.where(small, seconds, np.nan), dates), seconds)
         if not (self._begun or self._ticks) and known.min() > 36526 and known.max() < 55000:
-            raise ConfigError(
-                f"{self._name}: the time {known[0]:.10g} may be a spreadsheet's date or seconds; set "
+            self._doubt = (
+                f"the time {known[0]:.10g} may be a spreadsheet's date or seconds; set "
                 f'columns = {{ time_excel = "{self._heading}" }} or time_s, or date for seconds since midnight'
             )
-        self._begun = True
+            return np.full(len(values), UNREADABLE)
         return seconds
 
     def from_text(self, cells: Text, decimal: str, dates: Text | None) -> np.ndarray:
         self._learn_order(cells.values + (dates.values if dates else []))
         instants, clocks, numbers = cells.map(lambda text: self._parse(text, decimal), float).reshape(-1, 3).T
-        times = np.where(np.isnan(numbers), instants, self.from_numbers(numbers, dates))
+        times = np.where(np.isnan(numbers), instants, self._seconds(numbers, dates))
         if (bare := np.isfinite(clocks)).any():
-            if not (self._date or dates or self._live):
-                if np.isfinite(times).sum() >= bare.sum():  # a damaged line among sound ones
-                    return np.where(bare, UNREADABLE, times)
-                example = cells.values[cells.codes[bare.argmax()]]
-                raise ConfigError(f"{self._name}: the time {example!r} has no date; set one, as in date = 2024-03-01")
-            times[bare] = self._on_day(clocks, dates, offsets=instants)[bare]
+            if self._date or dates or self._live:
+                times[bare] = self._on_day(clocks, dates, offsets=instants)[bare]
+            else:
+                times[bare], example = UNREADABLE, cells.values[cells.codes[bare.argmax()]]
+                self._doubt = f"the time {example!r} has no date; set one, as in date = 2024-03-01"
+        return self._vetted(times)
+
+    def _vetted(self, times: np.ndarray) -> np.ndarray:
+        """A doubt at the start is about the file. Among sound times, it is only a damaged line."""
+        if not self._begun:
+            sound = np.isfinite(times).sum()
+            if self._doubt and 2 * sound < len(times):
+                raise ConfigError(f"{self._name}: {self._doubt}")
+            self._begun = bool(sound)
         return times
 
     def _parse(self, text: str, decimal: str) -> tuple[float, float, float]:
@@ -101,8 +112,8 @@ class Clock:
             dates = [found for text in texts if (found := _YEAR_LAST.match(text))]
             day_first = sum(int(found[1]) > 12 or found[2] == "." for found in dates)
             month_first = sum(int(found[3]) > 12 for found in dates)
-            if len({found[0] for found in dates}) > 1 or len(dates) == day_first + month_first:
-                self._order = "day-first" if day_first > month_first else "month-first" if month_first else None
+            if 100 * max(day_first, month_first) > len(dates):  # more than a damaged line or two
+                self._order = "day-first" if day_first > month_first else "month-first"
 
     def _midnight(self, text: str) -> float:
         """The start of a day, as if in UTC."""
@@ -110,11 +121,9 @@ class Clock:
             year, month, day = map(int, found.groups())
         elif found := _YEAR_LAST.fullmatch(text):
             day, month, year = map(int, found.group(1, 3, 4))
-            if (self._order is None and day != month) or (year < 100 and not self._order_given):
-                raise ConfigError(
-                    f'{self._name}: the date {text} can be read in two ways; set date_order to "day-first" or '
-                    '"month-first"'
-                )
+            if self._order is None or (year < 100 and not self._order_given):
+                self._doubt = f'the date {text} can be read in two ways; set date_order to "day-first" or "month-first"'
+                return UNREADABLE
             day, month = (month, day) if self._order == "month-first" else (day, month)
             year += 2000 * (year < 100)
         elif (found := _NAMED.fullmatch(text)) and (name := (found[2] or found[3])[:3].lower()) in _MONTHS:

@@ -1,6 +1,7 @@
 """Scans from a feed that sends a CSV row a line."""
 
 import math
+import re
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from fusion_radar.source import RadarCsv
 
 GRACE = 0.5  # seconds for which a scan waits for more plots
+_DIGIT = re.compile(rb"\d")
 
 
 def listen(radar: "RadarCsv", url: str, scanner: Scanner, tally: Tally) -> Iterator[Scan | None]:
@@ -28,8 +30,8 @@ def listen(radar: "RadarCsv", url: str, scanner: Scanner, tally: Tally) -> Itera
     clock = FeedClock(url, tally)
     newest, heard = -math.inf, time.monotonic()
     last_stamp = last_time = math.nan
-    for rows in _arrivals(radar, url, tally):
-        if rows is not None and len(plots := plots_of(rows, radar)):
+    for plots in plots_of(_arrivals(radar, url, tally), radar):
+        if len(plots):
             # Plots that share a stamp must still share a time when the clock has replaced it.
             times = np.where(plots.time == last_stamp, last_time, clock.times(plots.time))
             last_stamp, last_time = plots.time[-1], times[-1]
@@ -43,17 +45,30 @@ def listen(radar: "RadarCsv", url: str, scanner: Scanner, tally: Tally) -> Itera
 
 
 def _arrivals(radar: "RadarCsv", url: str, tally: Tally) -> Iterator[Rows | None]:
+    """A line with no digit may be a header, since each connection may bring its own."""
     table, number = None, 1
     for lines in feeds.lines(url, tally, radar.idle_timeout):
-        start = 0
-        while table is None and start < len(lines):
-            try:
-                header = find(url, lines[start : start + 1], SCHEMAS, radar)
-                table, start = Table(header, radar, tally, live=True), start + header.lines
-            except ConfigError as error:
-                tally.read += 1
-                tally.reject("row before any header", str(error))
-                start += 1
-        data = b"".join(line + b"\n" for line in lines[start:])
-        yield table.rows(Block(url, number + start, data)) if table and data else None
-        number += len(lines)
+        rows: list[bytes] = []
+        for line in lines:
+            if table is None or not (radar.header or _DIGIT.search(line)):
+                try:
+                    header = find(url, [line], SCHEMAS, radar)
+                except ConfigError as error:
+                    if table is None:
+                        tally.read += 1
+                        tally.reject("row before any header", str(error))
+                else:
+                    yield from _parsed(table, url, number, rows)
+                    table, rows = Table(header, radar, tally, live=True), []
+                    number += header.lines
+                    if header.lines:
+                        continue
+            rows.append(line)
+            number += 1
+        yield from _parsed(table, url, number, rows)
+        yield None
+
+
+def _parsed(table: Table | None, url: str, next_line: int, rows: list[bytes]) -> Iterator[Rows]:
+    if table and rows:
+        yield table.rows(Block(url, next_line - len(rows), b"\n".join(rows) + b"\n"))

@@ -1,7 +1,7 @@
 """A table's rows as ranges and true bearings from the sensor."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -33,19 +33,17 @@ class Plots:
         return len(self.time)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Plots":
-        return Plots(*(None if column is None else column[rows] for column in vars(self).values()))
+        return Plots(**{key: column[rows] for key, column in vars(self).items() if column is not None})
 
     @staticmethod
     def concatenate(batches: Sequence["Plots"]) -> "Plots":
         if len(batches) == 1:
             return batches[0]
-        joined = {}
-        for key in (column.name for column in fields(Plots)):
-            parts = [getattr(batch, key) for batch in batches]
-            if any(part is not None for part in parts):
-                filled = [np.full(len(b), np.nan) if p is None else p for b, p in zip(batches, parts, strict=True)]
-                joined[key] = np.concatenate(filled)
-        return Plots(**joined)
+        keys = [key for key, column in vars(batches[0]).items() if column is not None]
+        return Plots(**{key: np.concatenate([getattr(batch, key) for batch in batches]) for key in keys})
+
+
+NO_PLOTS = Plots(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 @cache
@@ -55,8 +53,21 @@ def geod() -> Any:
     return Geod(ellps="WGS84")
 
 
-def plots_of(rows: "Rows", radar: "RadarCsv") -> Plots:
-    """The sound rows; the others are counted."""
+def plots_of(tables: Iterable["Rows | None"], radar: "RadarCsv") -> Iterator[Plots]:
+    """The sound rows of each block; the others are counted. An idle feed's None gives no plots."""
+    first: dict[str, tuple[bool, str]] = {}
+    for rows in tables:
+        if rows is None:
+            yield NO_PLOTS
+            continue
+        for key in ("scan", "range_rate", "sensor_lat"):
+            has, name = first.setdefault(key, (key in rows, rows.block.origin))
+            if has != (key in rows):
+                raise ConfigError(f"only one of {name} and {rows.block.origin} has a {key} column; make them alike")
+        yield _plots(rows, radar)
+
+
+def _plots(rows: "Rows", radar: "RadarCsv") -> Plots:
     _, first, second = rows.header.schema.required
     empty = np.isnan(rows[first]) & np.isnan(rows[second])
     rows.require("time", *(["scan"] if "scan" in rows else []))
@@ -98,7 +109,8 @@ def _check_place(rows: "Rows", lat: str, lon: str) -> None:
 def _polar(rows: "Rows", radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     reach, bearing = rows["range"], rows["bearing"]
     rows.reject(np.abs(bearing) > 720, "bearing out of range", "bearing")
-    _doubt_units(rows, radar, rows.kept & ~empty)
+    if rows.block.first_line <= rows.header.lines + 1 and not radar.live:
+        _doubt_units(rows, radar, rows.kept & ~empty)
     named_relative = rows.header.places["bearing"].spelling in RELATIVE.split()
     if radar.bearing_from == "heading" or (radar.bearing_from is None and named_relative):
         if "heading" not in rows:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fusion import FusionError, LatLon, Scan
-from fusion_radar.plots import Plots, geod
+from fusion_radar.plots import NO_PLOTS, Plots, geod
 
 MAX_HELD = 5_000_000  # plots of scans that have not ended
 OUTAGE = 10  # periods of silence after which a turning antenna is taken to be off
@@ -23,7 +23,7 @@ class Scanner:
         """When the last scan ended."""
         self._period, self._width = period, width
         self._origin = (position.lat, position.lon) if position else None
-        self._held = Plots(np.zeros(0), np.zeros(0), np.zeros(0))
+        self._held = NO_PLOTS
         self._last_time, self._gaps, self._regular = math.nan, 0, 0
         self._silent_turns = range(0)
         self._path: deque[tuple[float, float, float]] = deque()
@@ -34,8 +34,7 @@ class Scanner:
 
     def scans(self, horizon: float, live: bool = False) -> Iterator[Scan]:
         """The scans that have ended, given that no plot up to `horizon` is still to come. Infinity ends the input."""
-        numbered = self._held.scan is not None and not np.isnan(self._held.scan).any()
-        for end, plots in self._by_number(horizon, live) if numbered else self._by_time(horizon):
+        for end, plots in self._by_time(horizon) if self._held.scan is None else self._by_number(horizon, live):
             self.ended = end
             if (scan := self._scan(end, plots)) is not None:
                 yield scan

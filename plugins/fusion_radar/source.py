@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from fusion import ConfigPath, LatLon, RangeBearing, Scan, Source, Tally
 from fusion_io import feeds
 from fusion_io.dialect import Dialect
-from fusion_io.header import find
+from fusion_io.header import find, mapped
 from fusion_io.logs import Block
 from fusion_io.ordering import in_time_order
 from fusion_radar.plots import plots_of
@@ -49,13 +49,15 @@ class RadarCsv(Source, RangeBearing, Dialect):
         from fusion_io import table
 
         if self.path is not None:
-            for rows in table.check(self.path, SCHEMAS, self):
-                plots_of(rows, self)
-        elif self.url is not None:
-            feeds.check_url(self.url)
-            if self.header:
-                header = find(self.url, [], SCHEMAS, self)
-                plots_of(table.Table(header, self, Tally()).rows(Block(self.url, 1, b"")), self)
+            samples = table.check(self.path, SCHEMAS, self)
+        else:
+            url = str(self.url)
+            feeds.check_url(url)
+            mapped(SCHEMAS, self)
+            headers = [find(url, [], SCHEMAS, self)] if self.header else []
+            samples = (table.Table(header, self, Tally()).rows(Block(url, 1, b"")) for header in headers)
+        for _ in plots_of(samples, self):
+            pass
         return self
 
     def read(self, tally: Tally) -> Iterator[Scan | None]:
@@ -66,8 +68,7 @@ class RadarCsv(Source, RangeBearing, Dialect):
         if self.path is None:
             yield from listen(self, str(self.url), scanner, tally)
             return
-        stored = (plots_of(rows, self) for rows in table.read(self.path, SCHEMAS, tally, self))
-        for plots in in_time_order(stored, tally):
+        for plots in in_time_order(plots_of(table.read(self.path, SCHEMAS, tally, self), self), tally):
             scanner.add(plots)
             yield from scanner.scans(plots.time[-1])
         yield from scanner.scans(math.inf)

@@ -14,9 +14,11 @@ from fusion_io.header import Header, find
 from fusion_io.ordering import in_time_order
 from fusion_reports.schemas import SCHEMAS
 
+_AIRCRAFT = {"targets": "aircraft", "position_std": 50.0, "velocity_std": 5.0, "id_count": 1 << 24}
+
 
 class ReportsCsv(Source, ReportingSystem, Dialect):
-    """Decoded reports in CSV files. An `mmsi` or `icao24` column sets the default `identity_type` and `targets`."""
+    """Decoded reports in CSV files. An `mmsi` column implies AIS, and an `icao24` column the defaults of ADS-B."""
 
     path: ConfigPath | list[ConfigPath] = Field(
         description="A file, a glob or a list of them, compressed or not; `-` is standard input."
@@ -28,36 +30,32 @@ class ReportsCsv(Source, ReportingSystem, Dialect):
             header = find(str(path), logs.sample(path).split(b"\n"), SCHEMAS, Dialect())
         except ConfigError:
             return None
-        return {"path": path} | _implied(header)
+        return {"path": path, "identity_type": _identity_type(header)}
 
     def prepare(self) -> Self:
         from fusion_io import table
 
-        found = {rows.block.origin: _implied(rows.header) for rows in table.check(self.path, SCHEMAS, self)}
-        implied = next(iter(found.values()), {})
-        for name, other in found.items():
-            if other != implied:
-                kinds = f"{other['identity_type']}, and {next(iter(found))} by {implied['identity_type']}"
-                raise ConfigError(f"{name} names its targets by {kinds}; give each a source of its own")
-        if self.identity_type == "icao":
-            implied["targets"] = "aircraft"
-        return self.model_copy(update={key: implied[key] for key in implied.keys() - self.model_fields_set})
+        found = {_identity_type(rows.header): rows.block.origin for rows in table.check(self.path, SCHEMAS, self)}
+        if len(found) > 1:
+            kinds = " and ".join(f"{name} by {kind}" for kind, name in found.items())
+            raise ConfigError(f"targets are named in {kinds}; give each a source of its own")
+        kind = self.identity_type if "identity_type" in self.model_fields_set else next(iter(found), "id")
+        defaults = {"identity_type": kind} | (_AIRCRAFT if kind == "icao" else {})
+        return self.model_copy(update={key: defaults[key] for key in defaults.keys() - self.model_fields_set})
 
     def read(self, tally: Tally) -> Iterator[Reports]:
         from fusion_io import table
         from fusion_reports.rows import reports_of
 
-        identity_type = self.prepare().identity_type
-        stored = (reports_of(rows, identity_type) for rows in table.read(self.path, SCHEMAS, tally, self))
+        given = self.identity_type if "identity_type" in self.model_fields_set else None
+        tables = table.read(self.path, SCHEMAS, tally, self)
+        stored = (reports_of(rows, given or _identity_type(rows.header)) for rows in tables)
         for reports in in_time_order(stored, tally):
             columns = (reports.time, reports.identity, reports.lat, reports.lon)
             again = np.logical_and.reduce([column[1:] == column[:-1] for column in columns])
-            tally.skip("duplicate", np.count_nonzero(again))
+            tally.skip("duplicate", again.sum())
             yield reports[np.r_[True, ~again]] if again.any() else reports
 
 
-def _implied(header: Header) -> dict[str, Any]:
-    """The settings that a file's identity column implies."""
-    if "icao" in header.places:
-        return {"identity_type": "icao", "targets": "aircraft"}
-    return {"identity_type": "mmsi" if "mmsi" in header.places else "id"}
+def _identity_type(header: Header) -> str:
+    return next(key for key in ("mmsi", "icao", "id") if key in header.places)
