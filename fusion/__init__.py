@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from fusion.errors import ConfigError, FusionError
 from fusion.hookspecs import hookimpl
+from fusion.model.motion import Motion
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import RangeBearing, Sensor
@@ -25,6 +26,7 @@ __all__ = [
     "ConfigPath",
     "FusionError",
     "LatLon",
+    "Motion",
     "RangeBearing",
     "ReportingSystem",
     "Reports",

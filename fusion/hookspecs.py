@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pluggy
 
+from fusion.model.motion import Motion
 from fusion.plugin import Sink, Source
 
 hookspec = pluggy.HookspecMarker("fusion")
@@ -19,6 +20,12 @@ def fusion_sources() -> dict[str, type[Source]]:
 @hookspec
 def fusion_sinks() -> dict[str, type[Sink]]:
     """Sink classes, by the `type` that a `[[sink]]` table names."""
+    raise NotImplementedError
+
+
+@hookspec
+def fusion_motions() -> dict[str, Motion]:
+    """Motion models, by the name that `motion` gives in the `[tracker]` table."""
     raise NotImplementedError
 
 

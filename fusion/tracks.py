@@ -34,7 +34,7 @@ class Tracks:
     airborne: np.ndarray
     """True for aircraft."""
     ended: np.ndarray
-    """Ids of the tracks that were in the previous output and will never appear again."""
+    """Ids of the tracks that were shown earlier and from now on will never appear again."""
     observations: dict[str, np.ndarray] = field(default_factory=dict)
     """(M, 2) latitudes and longitudes of the step's plots or reports, by source, if a sink wants them."""
 

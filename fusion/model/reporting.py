@@ -21,7 +21,10 @@ class ReportingSystem(Settings):
     )
     id_lost_probability: float = Field(0.0, ge=0, lt=1, description="That a report bears no identity: p^e.")
     as_plots: float | None = Field(
-        None, gt=0, lt=1, description="Ignore identities and act as a sensor with this detection probability (all-TIPS)."
+        None,
+        gt=0,
+        lt=1,
+        description="Ignore identities and act as a sensor with this detection probability (all-TIPS).",
     )
 
     @model_validator(mode="after")

@@ -1,0 +1,125 @@
+"""The `fusion` command. It imports neither Ray nor numba until a run needs them."""
+
+import logging
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fusion
+from fusion import config, reference
+from fusion.errors import ConfigError, FusionError
+from fusion.registry import Registry, described
+
+
+class Engine(StrEnum):
+    local = "local"
+    ray = "ray"
+
+
+Outputs = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--output", "-o", metavar="TARGET", help="A file, a URL or -, in place of the configured sinks. Repeatable."
+    ),
+]
+EngineChoice = Annotated[Engine | None, typer.Option(help="One process (the default), or a Ray actor per source.")]
+RayAddress = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Attach to this Ray cluster.")]
+Checkpoint = Annotated[Path | None, typer.Option(help="Save state here now and then; carry on from it if it exists.")]
+Speed = Annotated[float | None, typer.Option(metavar="X", help="Pace a replay at X times real time.")]
+Metrics = Annotated[str | None, typer.Option(metavar="[HOST:]PORT", help="Serve health figures to Prometheus.")]
+
+
+def run(
+    file: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file of sources and sinks.")],
+    output: Outputs = None,
+    engine: EngineChoice = None,
+    ray_address: RayAddress = None,
+    checkpoint: Checkpoint = None,
+    speed: Speed = None,
+    metrics: Metrics = None,
+) -> None:
+    """Run a configured pipeline."""
+    fusion.run(
+        file,
+        outputs=output or (),
+        engine=engine,
+        ray_address=ray_address,
+        checkpoint=checkpoint,
+        speed=speed,
+        metrics=metrics,
+    )
+
+
+def replay(
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Logs, archives or patterns; - is standard input.")
+    ],
+    output: Outputs = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the tracker or the sources.")
+    ] = None,
+    engine: EngineChoice = None,
+    ray_address: RayAddress = None,
+    checkpoint: Checkpoint = None,
+    speed: Speed = None,
+    metrics: Metrics = None,
+) -> None:
+    """Track AIS or ADS-B logs and archives, with no configuration."""
+    tables = config.for_replay(files, settings or ())
+    fusion.run(
+        tables,
+        outputs=output or (),
+        engine=engine,
+        ray_address=ray_address,
+        checkpoint=checkpoint,
+        speed=speed,
+        metrics=metrics,
+    )
+
+
+def plugins(
+    name: Annotated[
+        str | None, typer.Argument(help="Show the settings of this source or sink, or of `tracker`.")
+    ] = None,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print every setting, as Markdown.")] = False,
+) -> None:
+    """List the sources and sinks, and their settings."""
+    registry = Registry()
+    print(reference.markdown(registry) if markdown else reference.listing(registry, name))
+
+
+def main() -> None:
+    log = logging.getLogger("fusion")
+    handler = logging.StreamHandler()
+    handler.addFilter(_mark_level)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        app = typer.Typer(
+            help="Fuse radar plots with AIS and ADS-B into identified tracks.",
+            no_args_is_help=True,
+            add_completion=False,
+            pretty_exceptions_enable=False,
+            rich_markup_mode=None,
+        )
+        for name, command in (
+            {"run": run, "replay": replay, "plugins": plugins} | Registry().offered("commands")
+        ).items():
+            app.command(name)(command)
+        app(prog_name="fusion")
+    except Exception as error:
+        if os.environ.get("FUSION_TRACEBACK"):
+            raise
+        expected = isinstance(error, FusionError | OSError)
+        log.error(str(error) if expected else f"{described(error)}; set FUSION_TRACEBACK=1 to see more")
+        sys.exit(2 if isinstance(error, ConfigError) else 1)
+
+
+def _mark_level(record: logging.LogRecord) -> bool:
+    if record.levelno >= logging.WARNING:
+        record.msg = f"{record.levelname.lower()}: {record.msg}"
+    return True

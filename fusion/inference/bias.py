@@ -1,0 +1,41 @@
+"""A sensor's constant errors, learned against targets that have just said where they are."""
+
+import math
+
+import numpy as np
+
+from fusion.model.sensor import Sensor
+
+MEMORY = 1800.0  # seconds
+
+
+class Bias:
+    FRESH = 15.0
+    """Seconds. After longer with no report, a track has drifted towards the biased plots."""
+
+    def __init__(self, sensor: Sensor, learns: bool) -> None:
+        self.names = list(sensor.bias())
+        self.learns = learns and bool(self.names)
+        self._noise = np.asarray(sensor.noise(), float)
+        self._given = np.zeros(len(self._noise))
+        self._given[: len(self.names)] = list(sensor.bias().values())
+        self._keep = math.exp(-sensor.scan_period / MEMORY)
+        self.sums = np.zeros((2, len(self.names)))
+        """Of weights, and of weighted errors in units of the noise."""
+
+    def estimate(self) -> np.ndarray:
+        """(D,): what to subtract from plots. It stays as given until the evidence is two deviations strong."""
+        information = self.sums[0] + 1
+        mean = self.sums[1] / information
+        bias = self._given.copy()
+        bias[: len(mean)] += self._noise[: len(mean)] * mean * (1 - 4 / np.maximum(mean * mean * information, 4))
+        return bias
+
+    def learn(self, error: np.ndarray, rows: np.ndarray, outline: np.ndarray, probability: np.ndarray) -> None:
+        """Take pairs of a target and a corrected plot. One counts for less where its target's position is vague."""
+        count = len(self.names)
+        east, north = rows[:, :count, 0], rows[:, :count, 1]
+        vague = east * east * outline[:, 2:3] + 2 * east * north * outline[:, 3:4] + north * north * outline[:, 4:5]
+        weight = probability[:, None] / (1 + vague)
+        raw = ((error + self.estimate() - self._given) / self._noise)[:, :count]
+        self.sums = self._keep * self.sums + [weight.sum(axis=0), (weight * raw).sum(axis=0)]

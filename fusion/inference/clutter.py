@@ -1,0 +1,92 @@
+"""Where a sensor's false alarms are: a fading count of unexplained plots in cells that are fixed to the Earth."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from fusion.kernel import kernel
+from fusion.model.geodesy import RADIUS
+from fusion.model.sensor import Sensor
+
+SLOTS = 1 << 16  # the most cells that are remembered; where two want one slot, the busier keeps it
+DELAY = 8  # scans that a plot waits, so that the target which gave it can show itself to be moving
+MEMORY = 100  # scans
+CHANCE = 1.5  # plots in a cell that are put down to chance
+CELL = 4.0  # a cell's side, in deviations of a plot along its sharper axis
+PEAK = 3.0  # an echo does not fill its cell, so its density is above the cell's mean
+
+
+class ClutterMap:
+    def __init__(self, sensor: Sensor) -> None:
+        self.size = 0.0
+        self.scans = 0
+        self.table = np.zeros((SLOTS, 3))
+        """Each slot's cell, its count, and the scan at which the count was last faded."""
+        self.waiting: deque[list[np.ndarray]] = deque()
+        self._least = CELL * float(getattr(sensor, "range_std", 0.0))
+
+    def cells(self, places: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        if not self.size and len(places):
+            sharper = np.linalg.eigvalsh(spread[:, [[0, 1], [1, 2]]])[:, 0]
+            self.size = max(self._least or CELL * math.sqrt(np.median(sharper)), 1.0)
+        return _cells(places, self.size)
+
+    def density(self, cells: np.ndarray) -> np.ndarray:
+        """False alarms per square metre and scan."""
+        exposure = MEMORY * -math.expm1(-max(self.scans, 1) / MEMORY)
+        return PEAK * np.maximum(_counts(self.table, cells, self.scans) - CHANCE, 0) / (exposure * self.size**2)
+
+    def learn(self, cells: np.ndarray, owner: np.ndarray, vouched: np.ndarray) -> None:
+        """Take a scan's cells, and the serial of the target that gave each plot. `vouched` ones are no clutter."""
+        self.waiting.append([cells, owner])
+        if len(self.waiting) > DELAY:
+            cells, owner = self.waiting.popleft()
+            self.scans += 1
+            _count(self.table, cells[~np.isin(owner, vouched)], self.scans)
+
+    def save(self) -> list[Any]:
+        used = self.table[:, 1].nonzero()[0]
+        return [self.size, self.scans, used, self.table[used], list(self.waiting)]
+
+    def restore(self, saved: list[Any]) -> None:
+        self.size, self.scans, used, rows, waiting = saved
+        self.table[:] = 0
+        self.table[used], self.waiting = rows, deque([cells.copy(), owner.copy()] for cells, owner in waiting)
+
+
+@kernel
+def _cells(places: np.ndarray, size: float) -> np.ndarray:
+    """Rows of equal height in latitude, each cut into squares."""
+    cells = np.empty(len(places), np.int64)
+    for m in range(len(places)):
+        x, y, z = places[m, 0], places[m, 1], places[m, 2]
+        row = math.floor(math.atan(z / math.sqrt(x * x + y * y)) * RADIUS / size)
+        column = math.floor((math.atan2(y, x) + math.pi) * RADIUS * math.cos((row + 0.5) * size / RADIUS) / size)
+        cells[m] = row * 50_000_017 + column
+    return cells
+
+
+@kernel
+def _counts(table: np.ndarray, cells: np.ndarray, scan: int) -> np.ndarray:
+    counts = np.zeros(len(cells))
+    for m, cell in enumerate(cells):
+        slot = cell % SLOTS
+        if table[slot, 0] == cell:
+            counts[m] = table[slot, 1] * math.exp((table[slot, 2] - scan) / MEMORY)
+    return counts
+
+
+@kernel
+def _count(table: np.ndarray, cells: np.ndarray, scan: int) -> None:
+    for cell in cells:
+        slot = cell % SLOTS
+        count = table[slot, 1] * math.exp((table[slot, 2] - scan) / MEMORY)
+        if table[slot, 0] == cell:
+            count += 1
+        elif count > CHANCE:
+            count -= 1
+        else:
+            table[slot, 0], count = cell, 1.0
+        table[slot, 1], table[slot, 2] = count, scan

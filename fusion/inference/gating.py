@@ -1,0 +1,148 @@
+"""Which pairs of potential target and observation are close enough to be worth a likelihood."""
+
+import math
+
+import numpy as np
+
+from fusion.kernel import kernel
+from fusion.model.geodesy import at, dot, frame, plus
+
+GATE = 18.0  # squared deviations
+MAX_PAIRS = 48  # for one target in one scan; past it the nearest are kept
+
+
+@kernel
+def _bucket(column: int, row: int, mask: int) -> int:
+    return (column + row * 92821) & mask
+
+
+@kernel
+def _hash_grid(points: np.ndarray, axes: tuple, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The order of points by bucket, where each bucket starts in it, and the cell of each point in that order."""
+    buckets = 16
+    while buckets < 2 * len(points):
+        buckets *= 2
+    starts, order = np.zeros(buckets + 2, np.int32), np.empty(len(points), np.int64)
+    cells, sorted_cells = np.empty((len(points), 2), np.int64), np.empty((len(points), 2), np.int64)
+    for m in range(len(points)):
+        cells[m, 0] = math.floor(dot(at(points, m), axes[0]) / size)
+        cells[m, 1] = math.floor(dot(at(points, m), axes[1]) / size)
+        starts[_bucket(cells[m, 0], cells[m, 1], buckets - 1) + 2] += 1
+    for bucket in range(buckets):
+        starts[bucket + 2] += starts[bucket + 1]
+    for m in range(len(points)):
+        slot = _bucket(cells[m, 0], cells[m, 1], buckets - 1) + 1
+        order[starts[slot]] = m
+        sorted_cells[starts[slot], 0], sorted_cells[starts[slot], 1] = cells[m, 0], cells[m, 1]
+        starts[slot] += 1
+    return order, starts, sorted_cells
+
+
+@kernel
+def _distance(gap: tuple, axes: tuple, outline: np.ndarray, k: int, spread: np.ndarray, m: int, age: float) -> float:
+    """Squared Mahalanobis distance, with the target taken back to the observation's time."""
+    x, y = dot(gap, axes[0]) + age * outline[k, 0], dot(gap, axes[1]) + age * outline[k, 1]
+    drift = age * age * outline[k, 5]
+    xx, xy, yy = (
+        outline[k, 2] + spread[m, 0] + drift,
+        outline[k, 3] + spread[m, 1],
+        outline[k, 4] + spread[m, 2] + drift,
+    )
+    return (x * x * yy - 2 * x * y * xy + y * y * xx) / (xx * yy - xy * xy)
+
+
+@kernel
+def _radii(eligible: np.ndarray, outline: np.ndarray, spread: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, float]:
+    """How far from each target its gate can reach, and a typical reach."""
+    noise, oldest, typical = 0.0, 0.0, 0.0
+    for m in range(len(age)):
+        noise, oldest = max(noise, max(spread[m, 0], spread[m, 2]) + abs(spread[m, 1])), max(oldest, age[m])
+    radius = np.empty(len(eligible))
+    for i, k in enumerate(eligible):
+        variance = max(outline[k, 2], outline[k, 4]) + abs(outline[k, 3]) + oldest**2 * outline[k, 5] + noise
+        radius[i] = math.sqrt(GATE * variance) + oldest * math.sqrt(outline[k, 0] ** 2 + outline[k, 1] ** 2)
+        typical += math.sqrt(radius[i]) / len(eligible)
+    return radius, typical**2
+
+
+@kernel
+def _gate(
+    eligible: np.ndarray,
+    place: np.ndarray,
+    outline: np.ndarray,
+    points: np.ndarray,
+    spread: np.ndarray,
+    age: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The grid lies on one flat projection. That only ever shortens distances, so it loses no pair anywhere."""
+    radius, typical = _radii(eligible, outline, spread, age)
+    size, axes = 2 * typical, frame(at(points, 0))
+    order, starts, cells = _hash_grid(points, axes, size)
+    counts, found, total = np.zeros(len(eligible), np.int64), np.empty(MAX_PAIRS * len(eligible), np.int32), 0
+    distances = np.empty(MAX_PAIRS)
+    for i, k in enumerate(eligible):
+        here, reach, worst = at(place, k), radius[i], 0
+        x, y, local = dot(here, axes[0]), dot(here, axes[1]), frame(here)
+        left, low = math.floor((x - reach) / size), math.floor((y - reach) / size)
+        columns, rows = math.floor((x + reach) / size) - left + 1, math.floor((y + reach) / size) - low + 1
+        everywhere = columns * rows > len(points)
+        for row in range(low, low + (1 if everywhere else rows)):
+            for column in range(left, left + (1 if everywhere else columns)):
+                bucket = _bucket(column, row, len(starts) - 3)
+                for slot in range(
+                    0 if everywhere else starts[bucket], len(order) if everywhere else starts[bucket + 1]
+                ):
+                    if not (everywhere or (cells[slot, 0] == column and cells[slot, 1] == row)):
+                        continue
+                    m = order[slot]
+                    gap = plus(at(points, m), -1.0, here)
+                    if dot(gap, gap) > reach * reach:
+                        continue
+                    distance = _distance(gap, local, outline, k, spread, m, age[m])
+                    if distance < (GATE if counts[i] < MAX_PAIRS else distances[worst]):
+                        free = counts[i] if counts[i] < MAX_PAIRS else worst
+                        found[total + free], distances[free] = m, distance
+                        counts[i] = min(counts[i] + 1, MAX_PAIRS)
+                        for other in range(MAX_PAIRS if counts[i] == MAX_PAIRS else 0):
+                            worst = other if distances[other] > distances[worst] else worst
+        total += counts[i]
+    return counts, found[:total]
+
+
+def gate(
+    eligible: np.ndarray,
+    place: np.ndarray,
+    outline: np.ndarray,
+    points: np.ndarray,
+    spread: np.ndarray,
+    age: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Target and observation of each pair, in order of target, among the `eligible` rows of `place` and `outline`.
+
+    Observations are (M, 3) `points` with the east-east, east-north and north-north `spread`, made `age` seconds ago.
+    """
+    if not (len(eligible) and len(points)):
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    counts, observation = _gate(eligible, place, outline, points, spread, age)
+    return eligible.repeat(counts), observation.astype(np.int64)
+
+
+def gate_on_line(
+    centre: np.ndarray, std: np.ndarray, values: np.ndarray, circle: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of an interval and a value in it, for sensors whose plots fix no position."""
+    reach = np.sqrt(GATE) * std
+    if circle:
+        centre, reach, values = centre % 360, np.minimum(reach, 179.999), values % 360
+    line = np.concatenate([values - 360, values, values + 360]) if circle else values
+    order = np.argsort(line, kind="stable")
+    first, middle, last = np.searchsorted(line[order], [centre - reach, centre, centre + reach])
+    return expand(
+        np.maximum(first, middle - MAX_PAIRS // 2), np.minimum(last, middle + MAX_PAIRS // 2), order % len(values)
+    )
+
+
+def expand(first: np.ndarray, last: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair of a row i and one of `items[first[i]:last[i]]`."""
+    row = np.arange(len(first)).repeat(last - first)
+    return row, items[np.arange(len(row)) + (last - np.cumsum(last - first))[row]]

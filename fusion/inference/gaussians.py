@@ -1,0 +1,265 @@
+"""States as Gaussian mixtures, with a component for each mode of motion (IMM)."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fusion.inference.messages import Births, Likelihood
+from fusion.kernel import kernel
+from fusion.model.assumptions import Assumptions
+from fusion.model.geodesy import recentre
+
+MAX_LOG = 150.0
+AT_REST = 0.3  # m/s; a target known to be slower than this is moored, and seldom changes its mode
+
+
+@dataclass
+class Gaussians:
+    """East, north and their rates, relative to each target's place."""
+
+    weight: np.ndarray
+    """(K, J)"""
+    mean: np.ndarray
+    """(K, J, 4)"""
+    covariance: np.ndarray
+    """(K, J, 4, 4)"""
+
+    @classmethod
+    def born(cls, births: Births, world: Assumptions, time: float) -> Self:
+        weight = world.motions.shares[births.airborne.view(np.uint8)]
+        modes = weight.shape[1]
+        return cls(weight, births.mean[:, None].repeat(modes, axis=1), births.covariance[:, None].repeat(modes, axis=1))
+
+    def predict(self, place: np.ndarray, kind: np.ndarray, world: Assumptions, time: float, dt: float) -> np.ndarray:
+        """Move on by `dt` seconds and move `place` to the mean, both in place. Returns `Prediction.outline`."""
+        motions = world.motions
+        redrawn = -np.expm1(-dt / motions.mixing_time)
+        centre = _move(self.weight, self.mean, self.covariance, kind, motions.densities, motions.shares, redrawn, dt)
+        turns = recentre(place, centre)
+        return _reframe(self.weight, self.mean, self.covariance, centre, turns, kind, motions.densities)
+
+    def evidence(self, target: np.ndarray, likelihood: Likelihood) -> np.ndarray:
+        """(P,): each pair's likelihood, averaged over its target's state."""
+        return _evidence(self.weight, self.mean, self.covariance, target, likelihood.rows, likelihood.log_scale)
+
+    def update(
+        self, miss: np.ndarray, target: np.ndarray, hit: np.ndarray, likelihood: Likelihood, seed: tuple[int, ...]
+    ) -> np.ndarray:
+        """Multiply, in place, by γ(x) = miss + Σ hit × likelihood(x). Returns the (P,) mass of each term of the sum."""
+        rows, log_scale = likelihood[:2]
+        return _update(self.weight, self.mean, self.covariance, miss, target, hit, rows, log_scale)
+
+    def moments(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and covariance of these targets."""
+        return _moments(self.weight, self.mean, self.covariance, rows)
+
+
+# The kernels hold one Gaussian in a (5, 4) scratch array: the covariance, then the mean.
+
+
+@kernel
+def _load(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
+    for a in range(4):
+        one[4, a] = mean[k, j, a]
+        for b in range(4):
+            one[a, b] = covariance[k, j, a, b]
+
+
+@kernel
+def _add(total: np.ndarray, weight: float, one: np.ndarray) -> None:
+    """Add to a weighted sum of first and second moments."""
+    for a in range(4):
+        total[4, a] += weight * one[4, a]
+        for b in range(4):
+            total[a, b] += weight * (one[a, b] + one[4, a] * one[4, b])
+
+
+@kernel
+def _store(total: np.ndarray, weight: float, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
+    """Write the Gaussian that has a sum's moments, and empty the sum."""
+    scale = 1 / weight
+    for a in range(4):
+        mean[k, j, a], total[4, a] = scale * total[4, a], 0.0
+    for a in range(4):
+        for b in range(4):
+            covariance[k, j, a, b], total[a, b] = scale * total[a, b] - mean[k, j, a] * mean[k, j, b], 0.0
+
+
+@kernel
+def _condition(one: np.ndarray, rows: np.ndarray, p: int, log_scale: float) -> float:
+    """A Kalman update, one scalar row at a time. Returns the evidence."""
+    determinant = 1.0
+    for d in range(rows.shape[1]):
+        h0, h1, h2, h3 = rows[p, d, 0], rows[p, d, 1], rows[p, d, 2], rows[p, d, 3]
+        if h0 == 0 and h1 == 0 and h2 == 0 and h3 == 0:
+            continue
+        gain = (
+            one[0, 0] * h0 + one[0, 1] * h1 + one[0, 2] * h2 + one[0, 3] * h3,
+            one[1, 0] * h0 + one[1, 1] * h1 + one[1, 2] * h2 + one[1, 3] * h3,
+            one[2, 0] * h0 + one[2, 1] * h1 + one[2, 2] * h2 + one[2, 3] * h3,
+            one[3, 0] * h0 + one[3, 1] * h1 + one[3, 2] * h2 + one[3, 3] * h3,
+        )
+        variance = 1 + max(gain[0] * h0 + gain[1] * h1 + gain[2] * h2 + gain[3] * h3, 0.0)
+        error = rows[p, d, 4] - (one[4, 0] * h0 + one[4, 1] * h1 + one[4, 2] * h2 + one[4, 3] * h3)
+        inverse = 1 / variance
+        for a in range(4):
+            one[4, a] += gain[a] * error * inverse
+            for b in range(4):
+                one[a, b] -= gain[a] * gain[b] * inverse
+        log_scale -= 0.5 * error * error * inverse
+        determinant *= variance
+    return math.exp(min(log_scale, MAX_LOG)) / math.sqrt(determinant) if log_scale > -2 * MAX_LOG else 0.0
+
+
+@kernel
+def _move(
+    weight: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    kind: np.ndarray,
+    densities: np.ndarray,
+    shares: np.ndarray,
+    redrawn: np.ndarray,
+    dt: float,
+) -> np.ndarray:
+    """Mix the modes, then apply constant velocity with white acceleration. Returns the (K, 4) overall means."""
+    centre = np.zeros((len(weight), 4))
+    one, whole, mixed = np.empty((5, 4)), np.empty((5, 4)), np.empty((5, 4))
+    for k in range(len(weight)):
+        whole.fill(0.0)
+        for j in range(weight.shape[1]):
+            _load(one, mean, covariance, k, j)
+            _add(whole, weight[k, j], one)
+        switch = redrawn[kind[k]] * (0.01 if whole[2, 2] + whole[3, 3] < 2 * AT_REST**2 else 1.0)
+        for j in range(weight.shape[1]):
+            stays, enters, q = (1 - switch) * weight[k, j], switch * shares[kind[k], j], densities[kind[k], j]
+            for a in range(5):
+                for b in range(4):
+                    mixed[a, b] = enters * whole[a, b]
+            _load(one, mean, covariance, k, j)
+            _add(mixed, stays, one)
+            weight[k, j] = stays + enters
+            _store(mixed, weight[k, j], mean, covariance, k, j)
+            for a in range(2):
+                mean[k, j, a] += dt * mean[k, j, a + 2]
+                for b in range(2):
+                    noise, rates = q * dt if a == b else 0.0, covariance[k, j, a + 2, b + 2]
+                    cross = covariance[k, j, a, b + 2] + covariance[k, j, a + 2, b]
+                    covariance[k, j, a, b] += dt * (cross + dt * (rates + noise / 3))
+                    covariance[k, j, a, b + 2] += dt * (rates + noise / 2)
+                    covariance[k, j, a + 2, b] += dt * (rates + noise / 2)
+                    covariance[k, j, a + 2, b + 2] += noise
+            for a in range(4):
+                centre[k, a] += weight[k, j] * mean[k, j, a]
+    return centre
+
+
+@kernel
+def _reframe(
+    weight: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    centre: np.ndarray,
+    turns: np.ndarray,
+    kind: np.ndarray,
+    densities: np.ndarray,
+) -> np.ndarray:
+    """Express each mixture in the frame of its new place, and outline it by its widest mode."""
+    outline = np.zeros((len(weight), 7))
+    for k in range(len(weight)):
+        cos, sin = turns[k, 0], turns[k, 1]
+        for j in range(weight.shape[1]):
+            mean[k, j, 0] -= centre[k, 0]
+            mean[k, j, 1] -= centre[k, 1]
+            for a in (0, 2):
+                x, y = mean[k, j, a], mean[k, j, a + 1]
+                mean[k, j, a], mean[k, j, a + 1] = cos * x - sin * y, sin * x + cos * y
+                for b in range(4):
+                    x, y = covariance[k, j, a, b], covariance[k, j, a + 1, b]
+                    covariance[k, j, a, b], covariance[k, j, a + 1, b] = cos * x - sin * y, sin * x + cos * y
+            for a in (0, 2):
+                for b in range(4):
+                    x, y = covariance[k, j, b, a], covariance[k, j, b, a + 1]
+                    covariance[k, j, b, a], covariance[k, j, b, a + 1] = cos * x - sin * y, sin * x + cos * y
+            for a in range(4):  # rounding must not pile up as asymmetry
+                for b in range(a):
+                    covariance[k, j, a, b] = covariance[k, j, b, a]
+            x, y = mean[k, j, 0], mean[k, j, 1]
+            xx, xy, yy = covariance[k, j, 0, 0] + x * x, covariance[k, j, 0, 1] + x * y, covariance[k, j, 1, 1] + y * y
+            if xx + yy > outline[k, 2] + outline[k, 4]:
+                outline[k, 2], outline[k, 3], outline[k, 4] = xx, xy, yy
+                outline[k, 5] = max(covariance[k, j, 2, 2], covariance[k, j, 3, 3])
+            outline[k, 0] += weight[k, j] * mean[k, j, 2]
+            outline[k, 1] += weight[k, j] * mean[k, j, 3]
+            outline[k, 6] += weight[k, j] * densities[kind[k], j]
+    return outline
+
+
+@kernel
+def _evidence(
+    weight: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    target: np.ndarray,
+    rows: np.ndarray,
+    scale: np.ndarray,
+) -> np.ndarray:
+    evidence, one = np.zeros(len(target)), np.empty((5, 4))
+    for p, k in enumerate(target):
+        for j in range(weight.shape[1]):
+            _load(one, mean, covariance, k, j)
+            evidence[p] += weight[k, j] * _condition(one, rows, p, scale[p])
+    return evidence
+
+
+@kernel
+def _update(
+    weight: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    miss: np.ndarray,
+    target: np.ndarray,
+    hit: np.ndarray,
+    rows: np.ndarray,
+    scale: np.ndarray,
+) -> np.ndarray:
+    """Within each mode, the hypotheses of a miss and of each pair merge into one Gaussian."""
+    mass, one, merged = np.zeros(len(target)), np.empty((5, 4)), np.zeros((5, 4))
+    first = 0
+    while first < len(target):
+        k, last, total = target[first], first + 1, 0.0
+        while last < len(target) and target[last] == k:
+            last += 1
+        for j in range(weight.shape[1]):
+            mode = miss[k]
+            _load(one, mean, covariance, k, j)
+            _add(merged, mode, one)
+            for p in range(first, last):
+                _load(one, mean, covariance, k, j)
+                term = hit[p] * _condition(one, rows, p, scale[p])
+                _add(merged, term, one)
+                mode += term
+                mass[p] += weight[k, j] * term
+            _store(merged, mode, mean, covariance, k, j)
+            weight[k, j] *= mode
+            total += weight[k, j]
+        for j in range(weight.shape[1]):
+            weight[k, j] /= total
+        first = last
+    return mass
+
+
+@kernel
+def _moments(
+    weight: np.ndarray, mean: np.ndarray, covariance: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    centre, spread = np.empty((len(rows), 1, 4)), np.empty((len(rows), 1, 4, 4))
+    one, whole = np.empty((5, 4)), np.zeros((5, 4))
+    for i, k in enumerate(rows):
+        for j in range(weight.shape[1]):
+            _load(one, mean, covariance, k, j)
+            _add(whole, weight[k, j], one)
+        _store(whole, 1.0, centre, spread, i, 0)
+    return centre.reshape(len(rows), 4), spread.reshape(len(rows), 4, 4)

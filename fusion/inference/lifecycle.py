@@ -1,0 +1,102 @@
+"""Which targets end, and the field model's rules for where belief propagation alone would show one target twice."""
+
+import numpy as np
+
+from fusion.inference.beliefs import Beliefs
+from fusion.inference.messages import Gamma
+from fusion.kernel import kernel
+from fusion.model.assumptions import Assumptions
+
+REPORTS_FOR_TWIN = 3  # steps in which a second holder of an identity must be heard before it is shown
+OVERDUE = 1.5  # times its usual interval
+TOP_SPEED = 6.0  # times a new target's deviation of velocity
+
+
+@kernel
+def alive(existence: np.ndarray, quiet: np.ndarray, prune: float, coast: float) -> np.ndarray:
+    """The targets that are likely enough, and that some source has observed within `coast` seconds."""
+    kept = np.zeros(len(existence), np.bool_)
+    for k in range(len(existence)):
+        for source in range(quiet.shape[1]):
+            kept[k] |= quiet[k, source] <= coast and existence[k] > prune
+    return kept
+
+
+def yield_to_elders(beliefs: Beliefs, gammas: list[Gamma], shares: list[np.ndarray]) -> None:
+    """Take from a target that was never shown the existence that it owes to plots of a stronger one.
+
+    Sensors that first see a target together each start one. Each sensor then splits its next plot among them all,
+    but their messages multiply, and all of them would be confirmed.
+    """
+    excess = np.zeros(len(beliefs))
+    for gamma, share in zip(gammas, shares, strict=True):
+        if gamma.key is None and len(share):
+            _excess(
+                excess, beliefs.existence, beliefs.track_id, gamma.target, gamma.observation, share, len(gamma.newborn)
+            )
+    beliefs.existence -= excess
+
+
+@kernel
+def _excess(
+    excess: np.ndarray,
+    existence: np.ndarray,
+    track_id: np.ndarray,
+    target: np.ndarray,
+    plot: np.ndarray,
+    share: np.ndarray,
+    plots: int,
+) -> None:
+    strongest, rank = np.full(plots, -1), np.zeros(plots)
+    for p, k in enumerate(target):
+        if existence[k] * share[p] > 0.5 and existence[k] + (track_id[k] > 0) > rank[plot[p]]:
+            strongest[plot[p]], rank[plot[p]] = p, existence[k] + (track_id[k] > 0)
+    for p, k in enumerate(target):
+        other = strongest[plot[p]]
+        if other >= 0 and other != p and not track_id[k]:
+            excess[k] = max(excess[k], existence[k] * share[p] + existence[target[other]] * share[other] - 1)
+
+
+@kernel
+def note_motion(
+    moved: np.ndarray, place: np.ndarray, birthplace: np.ndarray, outline: np.ndarray, shown: np.ndarray
+) -> None:
+    """Mark the tracks that are further from where they began than noise could take them."""
+    for k in range(len(moved)):
+        distance = 0.0
+        for axis in range(3):
+            distance += (place[k, axis] - birthplace[k, axis]) ** 2
+        if shown[k] and distance > 25 * (outline[k, 2] + outline[k, 4]):
+            moved[k] = True
+
+
+def settle_identities(
+    beliefs: Beliefs, space: np.ndarray, key: np.ndarray, ready: np.ndarray, time: float, world: Assumptions
+) -> None:
+    """Decide, in place, which of the `ready` targets may be shown although a track already has their identity."""
+    named = ready[key[ready] >= 0]
+    holders = np.concatenate([((beliefs.track_id > 0) & (key >= 0)).nonzero()[0], named])
+    holders = holders[np.argsort(key[holders], kind="stable")]
+    first, last = np.searchsorted(key[holders], [key[named], key[named] + 1])
+    contested = last - first > 1
+    for k, low, high in zip(named[contested], first[contested], last[contested], strict=True):
+        others = holders[low:high]
+        others = others[(space[others] == space[k]) & ((beliefs.track_id[others] > 0) | (others < k))]
+        others = others[beliefs.existence[others] > world.drop]
+        if len(others):
+            _contest(beliefs, k, others, time, world)
+
+
+def _contest(beliefs: Beliefs, k: int, others: np.ndarray, time: float, world: Assumptions) -> None:
+    distances = np.linalg.norm(beliefs.place[others] - beliefs.place[k], axis=1)
+    holder, distance = others[distances.argmin()], distances.min()
+    silence = beliefs.quiet[holder, world.reporting].min()
+    _, covariance = beliefs.states.moments(np.array([k, holder]))
+    reach = 1000 + TOP_SPEED * world.motions.speed_std[beliefs.kind[k]] * silence
+    if silence == 0 and distance**2 < 25 * (covariance[:, 0, 0] + covariance[:, 1, 1]).sum():
+        beliefs.existence[k] = 0.0  # two receivers heard one new ship
+    elif beliefs.reports[k] < REPORTS_FOR_TWIN:
+        beliefs.existence[k] = min(beliefs.existence[k], world.drop)
+    elif silence > max(time - beliefs.born[k], OVERDUE * beliefs.interval[holder]) and distance < reach:
+        beliefs.track_id[k], beliefs.track_id[holder] = beliefs.track_id[holder], 0  # the old track had lost its ship
+        beliefs.existence[holder] = 0.0

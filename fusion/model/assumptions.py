@@ -1,0 +1,91 @@
+"""The tracker's settings, and the two sets of assumptions between which `model` chooses."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from fusion.model.motion import AIRCRAFT, SHIPS, Motion, Motions
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
+from fusion.settings import Settings
+
+PAPER_STEP = 10.0  # the paper's per-step figures hold at this many seconds
+OUTER_ITERATIONS = 3
+PRUNE = 1e-4
+BIRTHS_PER_FALSE_ALARM = 0.004
+REPORT_BIRTHS = 1e-11  # new cooperative targets per square metre and second
+NEWBORN_COOPERATIVE = 0.5  # 1 - p⁰
+MAX_PLOTS = 1_000_000
+MAX_TARGETS = 2_000_000
+
+
+class TrackerSettings(Settings):
+    """The `[tracker]` table."""
+
+    step: float | None = Field(
+        None, ge=0.001, description="Seconds. Steps end on its multiples. Default: the shortest scan period, else 10."
+    )
+    model: Literal["field", "paper"] = Field("field", description="The paper's assumptions, or those for real data.")
+    acceleration_std: float | None = Field(
+        None, gt=0, description="One constant-velocity model with the paper's σ_u, m/s², in place of the default set."
+    )
+    motion: str | None = Field(None, description="The name of a plugin's motion model, for all targets.")
+    confirm: float = Field(0.95, gt=0, lt=1, description="The existence at which a track is shown: P_th.")
+    coast: float = Field(600.0, gt=0, description="Seconds with no observation after which a track ends.")
+    chi: Literal["exact", "lc"] = Field("exact", description="Paper model: the exact outer loop, or its LC form.")
+    beliefs: Literal["gaussian", "particle"] = Field("gaussian", description="How a target's state is represented.")
+    particles: int = Field(1000, ge=50, description="Particles per potential target.")
+    seed: int = Field(0, ge=0, description="Of the particles' random numbers.")
+    sequential: bool = Field(False, description="Update at every report, as the paper's sequential alternative does.")
+    latency: float = Field(2.0, ge=0, description="Live feeds: seconds that a step waits for late data.")
+    engine: Literal["local", "ray"] = Field("local", description="One process, or a Ray actor per source.")
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What the algorithm is told about the world. Rates are per second."""
+
+    settings: TrackerSettings
+    step: float
+    reporting: list[int]
+    """The sources that carry identities."""
+    motions: Motions
+    field: bool
+    death_rate: float
+    identified_death_rate: float
+    hidden_death_rate: float
+    """Added for a target that nothing can detect."""
+    switch_on_rate: float
+    """From non-cooperative to cooperative: the paper's p^t."""
+    drop: float
+    """The existence below which a track is no longer shown."""
+
+    @staticmethod
+    def of(settings: TrackerSettings, models: list[Sensor | ReportingSystem], motion: Motion | None) -> "Assumptions":
+        field = settings.model == "field"
+        death = _rate(0.001)
+        kinds = [motion or kind for kind in (SHIPS, AIRCRAFT)]
+        if settings.acceleration_std or not (field or motion):
+            defaults = (0.05, 2.0)
+            single = [((settings.acceleration_std or std) ** 2 * PAPER_STEP,) for std in defaults]
+            kinds = [
+                k.model_copy(update={"densities": q, "shares": (1.0,)}) for k, q in zip(kinds, single, strict=True)
+            ]
+        return Assumptions(
+            settings,
+            settings.step or min((m.scan_period for m in models if isinstance(m, Sensor)), default=PAPER_STEP),
+            [i for i, model in enumerate(models) if isinstance(model, ReportingSystem) and not model.as_plots],
+            Motions(*kinds),
+            field,
+            death_rate=death,
+            identified_death_rate=_rate(1e-6) if field else death,
+            hidden_death_rate=1 / 20 if field else 0.0,
+            switch_on_rate=_rate(0.01 if field else 0.1),
+            drop=min(0.5, settings.confirm) if field else settings.confirm,
+        )
+
+
+def _rate(per_paper_step: float) -> float:
+    return -math.log1p(-per_paper_step) / PAPER_STEP

@@ -1,0 +1,61 @@
+"""A source as the algorithm sees it: whose identities it carries, and how likely it is to observe a target."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
+
+# Each target has, for each source, a hidden level of visibility in a Markov chain. The least visible comes first.
+DETECTABILITY = np.array([0.02, 0.15, 0.4, 1.0])
+DETECTABILITY_PRIOR = np.array([0.05, 0.05, 0.15, 0.75])
+REPORTING_INTERVAL = np.array([900.0, 180.0, 30.0, 8.0])
+REPORTING_PRIOR = np.array([0.1, 0.25, 0.3, 0.35])
+ALWAYS_IN_VIEW = np.array([0.0, 0.0, 0.0, 1.0])
+CERTAIN = 1 - 1e-6  # a miss must never be impossible
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    index: int
+    model: Sensor | ReportingSystem
+    space: int
+    """The index of its identity space, or -1 if its observations are anonymous."""
+    prior: np.ndarray
+    """Over the levels of visibility."""
+    mixing_time: float
+
+    def chances(self, seconds: float) -> np.ndarray:
+        """The probability, at each level, of a plot in a scan or of a report within `seconds`."""
+        if isinstance(self.model, Sensor):
+            return DETECTABILITY * min(self.model.detection_probability, CERTAIN)
+        if self.model.as_plots:
+            return DETECTABILITY * self.model.as_plots
+        return CERTAIN * -np.expm1(-seconds / REPORTING_INTERVAL)
+
+    @cached_property
+    def identity_law(self) -> tuple[float, float, float, float]:
+        """p(ζ | τ) for the right identity, a given wrong one and a lost one; and for a given one when τ is unknown."""
+        system = self.model
+        assert isinstance(system, ReportingSystem)
+        lost = system.id_lost_probability
+        right = system.id_correct_probability or 1 - lost
+        wrong = max(1 - right - lost, 0.0) / max(system.id_count - 1, 1)
+        return right, wrong, lost or 0.01, (1 - lost) / system.id_count  # a report may lack an identity regardless
+
+
+def channels_of(models: Mapping[str, Sensor | ReportingSystem], field: bool) -> list[Channel]:
+    spaces: dict[str, int] = {}
+    channels = []
+    for index, (name, model) in enumerate(models.items()):
+        if isinstance(model, ReportingSystem) and not model.as_plots:
+            space = spaces.setdefault(model.identity_type, len(spaces))
+            channels.append(Channel(name, index, model, space, REPORTING_PRIOR, 600.0))
+        else:
+            learns = field and isinstance(model, Sensor) and model.learn_detectability
+            channels.append(Channel(name, index, model, -1, DETECTABILITY_PRIOR if learns else ALWAYS_IN_VIEW, 60.0))
+    return channels

@@ -1,0 +1,37 @@
+"""How targets move: nearly constant velocity, at a level of noise that itself switches."""
+
+import numpy as np
+from pydantic import Field
+
+from fusion.settings import Settings
+
+
+class Motion(Settings):
+    """A motion model. A plugin may give other levels, or, for particles, override `sample` with any dynamics."""
+
+    densities: tuple[float, ...] = Field(min_length=1, description="White acceleration of each mode, m²/s³.")
+    shares: tuple[float, ...] = Field(min_length=1, description="The share of time that a target spends in each.")
+    mixing_time: float = Field(60.0, gt=0, description="Seconds over which a target's mode is drawn anew.")
+    speed_std: float = Field(5.0, gt=0, description="A new target's velocity, metres a second per axis.")
+
+    def sample(self, states: np.ndarray, density: np.ndarray, seconds: float, rng: np.random.Generator) -> np.ndarray:
+        """(N, 4) states of east, north and their rates after `seconds`, each under its mode's `density`."""
+        push, wobble = np.sqrt(density * seconds)[:, None] * rng.standard_normal((2, len(states), 2))
+        position = states[:, :2] + seconds * (states[:, 2:] + push / 2 + wobble / np.sqrt(12))
+        return np.hstack([position, states[:, 2:] + push])
+
+
+SHIPS = Motion(densities=(0.001, 0.06, 2.5), shares=(0.6, 0.3, 0.1))
+AIRCRAFT = Motion(densities=(0.5, 20.0, 400.0), shares=(0.6, 0.3, 0.1), speed_std=150.0)
+
+
+class Motions:
+    """The models of ships and of aircraft, as tables whose first index is `airborne`."""
+
+    def __init__(self, ships: Motion, aircraft: Motion) -> None:
+        self.kinds = (ships, aircraft)
+        self.densities = np.array([kind.densities for kind in self.kinds], float)
+        self.shares = np.array([np.divide(kind.shares, sum(kind.shares)) for kind in self.kinds])
+        self.mixing_time = np.array([kind.mixing_time for kind in self.kinds])
+        self.speed_std = np.array([kind.speed_std for kind in self.kinds])
+        self.mean_density = (self.densities * self.shares).sum(axis=1)

@@ -1,0 +1,94 @@
+"""Starting Ray so that it stays on this machine, or attaching to a user's cluster."""
+
+import logging
+import os
+import site
+import socket
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fusion.errors import ConfigError, FusionError
+
+LOOPBACK_ONLY = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # despite its name, on every system
+QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_BACKEND_LOG_LEVEL": "warning", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
+
+
+@contextmanager
+def _environment(values: dict[str, str]) -> Iterator[None]:
+    before = {key: os.environ.get(key) for key in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for key, value in before.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value
+
+
+@contextmanager
+def private_ray() -> Iterator[str]:
+    """The environment in which Ray may be imported and started. Yields a folder for its files.
+
+    By default Ray binds to the machine's network address, and a head node asks the cloud metadata addresses which
+    provider it is on, even with usage statistics off, unless it finds a ray_bootstrap_config.yaml at home.
+    """
+    constants = sys.modules.get("ray._private.ray_constants")
+    if constants and getattr(constants, "ENABLE_RAY_CLUSTER", True):
+        raise FusionError(
+            f"Ray is already imported and would leave loopback; set {LOOPBACK_ONLY}=0 before importing it"
+        )
+    short = len(tempfile.gettempdir()) < 20  # Ray's socket paths must fit in 103 bytes
+    with tempfile.TemporaryDirectory(prefix="ray", dir=None if short else "/tmp", ignore_cleanup_errors=True) as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        kept = {
+            "PYTHONUSERBASE": site.getuserbase(),
+            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")),
+        }
+        with _environment(kept | QUIET | {LOOPBACK_ONLY: "0", "HOME": home}):
+            yield home
+
+
+@contextmanager
+def ray_session(address: str | None, actors: int) -> Iterator[None]:
+    """Use the session that the calling program has, or attach to `address`, or start a private Ray."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield
+        return
+    if address:
+        _knock(address)
+    with _environment(QUIET) if address else private_ray() as home:
+        import ray
+
+        private = {"address": "local", "num_cpus": actors, "num_gpus": 0, "include_dashboard": False, "_temp_dir": home}
+        try:
+            try:
+                ray.init(
+                    **({"address": address} if address else private), logging_level=logging.ERROR, log_to_driver=False
+                )
+            except Exception as error:
+                raise FusionError(
+                    f"cannot {f'attach to Ray at {address}' if address else 'start Ray'}: {error}"
+                ) from None
+            yield
+        finally:
+            ray.shutdown()
+
+
+def _knock(address: str) -> None:
+    """Ray itself would retry a wrong address for minutes, and would start a cluster of its own for some."""
+    host, _, port = address.rpartition(":")
+    if "/" in host or not (host and port.isdigit() and int(port) < 65536):
+        raise ConfigError(
+            f"--ray-address is {address}; give the head's HOST:PORT, and launch from one of the cluster's nodes"
+        )
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+    except OSError as error:
+        raise FusionError(
+            f"no Ray cluster answers at {address}: {error.strerror or error}; check --ray-address"
+        ) from None

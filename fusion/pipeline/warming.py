@@ -1,0 +1,54 @@
+"""Compile or load the kernels ahead of a run in which a pause would matter, or in which every actor would compile."""
+
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fusion.model.assumptions import Assumptions
+from fusion.model.channel import channels_of
+from fusion.model.observations import Reports, Scan
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import RangeBearing
+from fusion.pipeline.conductor import Conductor, Plan
+from fusion.pipeline.engine import LocalStages
+from fusion.plugin import Source
+from fusion.settings import LatLon
+from fusion.tally import Tally
+
+TIMES = np.array([1.0, 2.0, 3.0])
+
+
+class _Radar(RangeBearing, Source):
+    def read(self, tally: Tally) -> Iterator[Scan]:
+        return (Scan(time, (0.0, 0.0), np.array([[1000.0, 0.0], [1000.0, 90.0]])) for time in TIMES)
+
+
+class _Beacons(ReportingSystem, Source):
+    def read(self, tally: Tally) -> Iterator[Reports]:
+        yield Reports(TIMES, np.array([1, 1, 2]), np.full(3, 0.009), np.zeros(3))
+
+
+class _AsOnRay(LocalStages):
+    """Arrays that pass through Ray are read-only, and numba compiles for those separately."""
+
+    def ask(self, which: Sequence[int], method: str, *arguments: Any) -> dict[int, Any]:
+        return dict(_read_only(super().ask(which, method, *_read_only(arguments))))
+
+
+def _read_only(value: Any) -> Any:
+    buffers: list[pickle.PickleBuffer] = []
+    return pickle.loads(pickle.dumps(value, 5, buffer_callback=buffers.append), buffers=map(bytes, buffers))
+
+
+def warm_up(world: Assumptions, read_only: bool) -> None:
+    corners = [LatLon(lat=lat, lon=lon) for lat, lon in ((-1, -1), (-1, 1), (1, 0))]
+    radar, beacons = _Radar(scan_period=1.0, max_range=5000.0, exclusion_zones=[corners[:2] * 2]), _Beacons()
+    world = replace(world, step=1.0, reporting=[1])
+    plan = Plan(channels_of({"radar": radar, "beacons": beacons}, world.field), world, live=False, draws=True)
+    conductor = Conductor((_AsOnRay if read_only else LocalStages)([radar, beacons]), plan)
+    conductor.open(None)
+    for time in TIMES.tolist():
+        conductor.advance(time)

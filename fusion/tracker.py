@@ -1,0 +1,69 @@
+"""The tracker as a library call, for people who bring their own loop."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fusion.inference.messages import Delta, Gamma, Prediction
+from fusion.model.assumptions import Assumptions, TrackerSettings
+from fusion.model.channel import channels_of
+from fusion.model.motion import Motion
+from fusion.model.observations import Reports, Scan
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
+from fusion.pipeline.associator import Associator
+from fusion.pipeline.coordinator import Coordinator
+from fusion.pipeline.screening import screen
+from fusion.pipeline.steps import SLACK, Cutter, in_order, last_time, report_times, stops
+from fusion.tally import Tally
+from fusion.tracks import Tracks
+from fusion.validation import validated
+
+
+class Tracker:
+    """Tracks what the named sources observe. The keywords are those of a configuration's `[tracker]` table."""
+
+    def __init__(
+        self, sources: Mapping[str, Sensor | ReportingSystem], *, motion: Motion | None = None, **settings: Any
+    ) -> None:
+        world = Assumptions.of(validated(TrackerSettings, settings, "Tracker"), list(sources.values()), motion)
+        channels = channels_of(sources, world.field)
+        self._coordinator = Coordinator(channels, world)
+        self._sources = _InMemory([Associator(channel, world) for channel in channels])
+
+    def step(self, time: float, observations: Mapping[str, Sequence[Scan | Reports]]) -> Tracks:
+        """Take each source's observations since the last step, and return the tracks at `time`, in Unix seconds."""
+        coordinator, channels = self._coordinator, self._coordinator.channels
+        if coordinator.time is not None and not time > coordinator.time:
+            raise ValueError(f"time must increase: {time} follows {coordinator.time}")
+        if unknown := set(observations) - {channel.name for channel in channels}:
+            raise ValueError(f"no source is named {unknown.pop()!r}")
+        streams = []
+        for channel in channels:
+            tally = Tally()
+            batches = [screen(batch, channel.model, tally) for batch in observations.get(channel.name, ())]
+            streams.append(in_order(batch for batch in batches if batch is not None))
+            if tally.rejected:
+                raise ValueError(f"{channel.name}: {next(iter(tally.rejected))}")
+            if streams[-1] and last_time(streams[-1][-1]) > time + SLACK:
+                raise ValueError(f"{channel.name}: an observation is later than the step's time, {time}")
+        self._sources.cutters = [Cutter(iter(stream)) for stream in streams]
+        sequential = coordinator.world.settings.sequential
+        times = [t for stream in streams for t in report_times(stream, time)] if sequential else []
+        for stop in stops(times, coordinator.time, float(time)):
+            coordinator.step(stop, self._sources)
+        return coordinator.tracks()
+
+
+class _InMemory:
+    def __init__(self, associators: list[Associator]) -> None:
+        self.associators = associators
+        self.cutters: list[Cutter] = []
+
+    def associate(self, which: Sequence[int], delta: Delta, alpha: Prediction | None) -> dict[int, list[Gamma]]:
+        if alpha is None:
+            return {i: self.associators[i].again(delta) for i in which}
+        return {i: self.associators[i].begin(list(self.cutters[i].take(alpha.time)), alpha, delta) for i in which}
+
+    def rest(self, time: float) -> None:
+        for associator in self.associators:
+            associator.release()
