@@ -13,6 +13,7 @@ _CLOCK_ERROR = 2.0
 _FINE_IS_FRESH = 360.0  # two intervals of a moored ship
 _COARSE_STD, _COARSE_AGE = 60.0, 10.0  # metres for type 27's grid, and seconds for its lack of a time
 _UNDER_WAY = 2 * KNOT
+_SLIDE = 0.3  # metres a second: within the error of a reported velocity
 _METRES_PER_DEGREE = 111_200.0
 
 
@@ -26,7 +27,7 @@ class Fleet:
         self._position_std, self._antenna_offset, self._max_delay = position_std, antenna_offset, max_delay
         self._names = Latest(np.array([""], object))
         self._centres = Latest(np.array([np.nan], np.complex64))
-        self._fine, self._claimed = Latest(np.array([np.nan])), Latest(np.array([np.nan]))
+        self._fine, self._claimed, self._at_antenna = (Latest(np.array([np.nan])) for _ in range(3))
         self._recent: tuple[Any, ...] = (np.empty(0, np.int64), np.empty(0), np.empty(0))
 
     def reports(self, messages: Messages) -> Reports:
@@ -53,8 +54,7 @@ class Fleet:
             "fix second not believed; time of reception used", "", (keep & ~believed & (claimed > 0)).sum()
         )
         names = self._names.now(m.mmsi, m.name, m.name != "")
-        centre = self._centres.now(m.mmsi, m.centre, np.isfinite(m.centre))
-        lat, lon, std = self._hull_centres(m, np.nan_to_num(centre) * self._antenna_offset)
+        lat, lon, std = self._hull_centres(m, keep)
         std[coarse] = np.hypot(_COARSE_STD, _COARSE_AGE * np.nan_to_num(m.speed[coarse]))
         time = np.where(believed, claimed, m.time)
         return Reports(time, m.mmsi, lat, lon, m.speed, m.course, std, m.kind == AIRCRAFT, names)[np.flatnonzero(keep)]
@@ -80,14 +80,21 @@ class Fleet:
         self._recent = (key[recent], time[recent], claimed[recent])
         return repeated
 
-    def _hull_centres(self, m: Messages, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Positions moved from the antenna, and their errors: wider where the way the ship points is not known."""
+    def _hull_centres(self, m: Messages, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Positions moved from the antenna, and their errors: wider by as much of the move as was not made.
+
+        A ship that was last placed at its antenna slides to its middle, as a jump would look like a second ship.
+        """
         lat, lon, std = m.lat.copy(), m.lon.copy(), np.full(len(m), np.nan)
+        centre = np.nan_to_num(self._centres.now(m.mmsi, m.centre, np.isfinite(m.centre))) * self._antenna_offset
         bow = np.where(np.isnan(m.heading) & (m.speed > _UNDER_WAY), m.course, m.heading)
-        adrift = np.flatnonzero((centre != 0) & np.isnan(bow))
-        std[adrift] = np.hypot(self._position_std, np.abs(centre[adrift]) / np.sqrt(2))
-        rows = np.flatnonzero((centre != 0) & np.isfinite(bow) & (np.abs(lat) < 89.9))
-        shift = centre[rows] * np.exp(1j * np.radians(bow[rows])) / _METRES_PER_DEGREE  # north, plus i times east
+        movable = (centre != 0) & np.isfinite(bow) & (np.abs(lat) < 89.9)
+        unmoved = self._at_antenna.now(m.mmsi, m.time, kept & ~movable)
+        left = np.fmax(np.abs(centre) - _SLIDE * np.maximum(m.time - unmoved, 0), 0)
+        std[left > 0] = np.hypot(self._position_std, left[left > 0] / np.sqrt(2))
+        rows = np.flatnonzero(movable)
+        shift = centre[rows] * (1 - left[rows] / np.abs(centre[rows])) / _METRES_PER_DEGREE
+        shift *= np.exp(1j * np.radians(bow[rows]))  # north, plus i times east
         lon[rows] = (lon[rows] + shift.imag / np.cos(np.radians(lat[rows])) + 180) % 360 - 180
         lat[rows] += shift.real
         return lat, lon, std
