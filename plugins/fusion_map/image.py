@@ -3,6 +3,7 @@
 import textwrap
 import warnings
 from datetime import UTC, datetime
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ class _Chart:
 
     def __init__(self, axes: Axes, picture: Picture) -> None:
         self.axes, self.picture = axes, picture
-        south, west, north, east = picture.bounds() or (-60, -150, 60, 150)
+        south, west, north, east = picture.focus() or (-60, -150, 60, 150)
         low, high, shape = _mercator(south), _mercator(north), MAP[2] * SIZE[0] / (MAP[3] * SIZE[1])
         self.middle, y = (west + east) / 2, (low + high) / 2
         half = 0.55 * max(high - low, (east - west) / shape, 0.003)
@@ -104,19 +105,26 @@ class _Chart:
 
     def draw_history(self) -> None:
         for cloud in self.picture.clouds:
-            size, alpha = (2, 0.35) if len(cloud.points) > 5000 else (5, 0.55)
+            size, alpha = (2.5, 0.35) if len(cloud.points) > 2000 else (4, 0.5)
             x, y = self.place(cloud.points).T
             self.axes.scatter(x, y, s=size, c=cloud.colour, alpha=alpha, linewidths=0)
         rows = self.picture.rows
         at, kinds = self.place(rows), self.picture.kinds[rows["status"]][:-1]
         joined = (np.diff(rows["track_id"]) == 0) & (abs(np.diff(at[:, 0])) < 180)
-        width = 0.5 if len(np.unique(rows["track_id"])) > 2 * CROWD else 1.1
-        for kind, colour in enumerate(COLOURS):
-            edges = np.flatnonzero(np.diff(joined & (kinds == kind), prepend=False, append=False))
+        width = 0.5 if len(np.unique(rows["track_id"])) > 2 * CROWD else 1.3
+        coasting = np.array(["coasting" in flags for *_, flags in self.picture.statuses], bool)[rows["status"]][:-1]
+        for (kind, colour), faint in product(enumerate(COLOURS), (True, False)):
+            edges = np.flatnonzero(np.diff(joined & (kinds == kind) & (coasting == faint), prepend=False, append=False))
             lines = [at[first : last + 1] for first, last in edges.reshape(-1, 2)]
-            self.axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, alpha=0.8), autolim=False)
+            trails = LineCollection(lines, colors=colour, linewidths=width, alpha=0.3 if faint else 0.95)
+            self.axes.add_collection(trails, autolim=False)
 
     def draw_targets(self, rows: np.ndarray) -> None:
+        inside = np.array([self.axes.viewLim.contains(*at) for at in self.place(rows)], bool)
+        if not inside.all():
+            note = f"Targets out of view: {np.count_nonzero(~inside):,}"
+            self.axes.text(0.012, 0.018, note, color=FAINT, transform=self.axes.transAxes)
+        rows = rows[inside]
         at, kinds, moving = self.place(rows), self.picture.kinds[rows["status"]], rows["speed_mps"] >= UNDER_WAY
         crowded = len(rows) > CROWD
         x, y = at[kinds == 2].T
@@ -135,12 +143,13 @@ class _Chart:
 
     def _draw_labels(self, rows: np.ndarray, places: np.ndarray) -> None:
         """In order of priority, each on whichever side is free."""
-        taken: list[Bbox] = []
+        taken = [Bbox([at - 5, at + 5]) for at in self.axes.transData.transform(places)]
         for row, at in zip(rows, places, strict=True):
             identity, _, name, *_ = self.picture.statuses[row["status"]]
             text = _plain(name or identity or f"Track {row['track_id']}")
             colour = (INK, "#9a5200", COLOURS[2])[self.picture.kinds[row["status"]]]
-            for offset, side in (((9, -3), "left"), ((-9, -3), "right"), ((0, 9), "center"), ((0, -15), "center")):
+            beside = [((9, -3), "left"), ((-9, -3), "right")][:: -1 if row["course_deg"] > 180 else 1]  # off its trail
+            for offset, side in (*beside, ((0, 9), "center"), ((0, -15), "center")):
                 label = self.axes.annotate(text, at, offset, textcoords="offset points", ha=side, size=7, color=colour)
                 label.set(path_effects=[withStroke(linewidth=2, foreground="white")], zorder=5)
                 box = label.get_window_extent()

@@ -16,7 +16,10 @@ KINDS = {"Identified": "#1660b8", "Unidentified": "#e67e00", "Gone dark": "#d111
 SOURCE_COLOURS = ("#6c7a86", "#1f9e6e", "#8e63c7", "#a08a1c", "#12a0b8", "#96604a")
 BUDGET = 120_000  # track rows, and as many observations: a page of about 10 MB
 PENDING = 1_000_000  # rows held before thinning begins
-BINS = 240
+BINS = 120
+LEAST_FOCUS = 0.05  # of the rows, so that a stray track does not choose the view
+Bounds = tuple[float, float, float, float]
+"""South, west, north and east. East passes 180 across the antimeridian."""
 
 
 class Cloud(NamedTuple):
@@ -63,20 +66,30 @@ class Picture:
             parts.insert(0, f"{len(self.rows):,} of {self.total_rows:,} track positions, chosen to keep turns")
         return f"Thinned to {'; '.join(parts)}. Every track is drawn, and counts are exact." if parts else ""
 
-    def bounds(self) -> tuple[float, float, float, float] | None:
-        """South, west, north and east of all but wild positions. East passes 180 across the antimeridian."""
-        layers = [self.rows, *(cloud.points for cloud in self.clouds)]
-        lat, lon = (np.concatenate([layer[name] for layer in layers]) for name in ("lat", "lon"))
-        if not len(lat):
-            return None
-        ring = np.sort(wrap(lon))
-        widest = np.argmax(np.diff(ring, append=ring[0] + 360))
-        west = ring[(widest + 1) % len(ring)]
-        points = np.stack([lat, west + (wrap(lon) - west) % 360], axis=1)
-        low, high = np.quantile(points, [0.01, 0.99], axis=0, method="nearest")
-        reach = (high - low).max() + 0.01
-        points = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
-        return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
+    def bounds(self) -> Bounds | None:
+        """Of the tracks, since clutter fills a radar's whole range; failing those, of the observations."""
+        return _bounds(self.rows if len(self.rows) or not self.clouds else np.hstack([c.points for c in self.clouds]))
+
+    def focus(self) -> Bounds | None:
+        """Where sensors hold targets, if any do: reports come from much farther than a radar sees."""
+        fused = np.array(["|" in sources for *_, sources, _ in self.statuses], bool)
+        sensed = (self.kinds > 0)[self.rows["status"]]
+        held = sensed | fused[self.rows["status"]]
+        return _bounds(self.rows[held]) if sensed.any() and held.mean() > LEAST_FOCUS else self.bounds()
+
+
+def _bounds(places: np.ndarray) -> Bounds | None:
+    """Of all but wild positions."""
+    if not len(places):
+        return None
+    ring = np.sort(lon := wrap(places["lon"]))
+    widest = np.argmax(np.diff(ring, append=ring[0] + 360))
+    west = ring[(widest + 1) % len(ring)]
+    points = np.stack([places["lat"], west + (lon - west) % 360], axis=1)
+    low, high = np.quantile(points, [0.01, 0.99], axis=0, method="nearest")
+    reach = (high - low).max() + 0.01
+    points = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
+    return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
 
 
 def kind_of(status: Status) -> int:

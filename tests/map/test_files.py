@@ -51,8 +51,8 @@ def test_thinned_observations_come_from_every_ship_and_time(make_tracks):
 
 
 def test_one_wild_position_does_not_shrink_the_view(harbour, make_tracks):
-    picture = picture_of([*harbour, make_tracks(61, [], [], observations={"ais": [0.0, 100.0]})], 1000)
-    assert picture.bounds() == pytest.approx((50.0, -1.0, 50.0205, -0.9575))
+    picture = picture_of([*harbour, make_tracks(61, [0.0], [100.0], track_id=[4])], 1000)
+    assert picture.bounds() == pytest.approx((50.0, -1.0, 50.02, -0.958))
 
 
 def test_faults_are_found_before_the_run(tmp_path):

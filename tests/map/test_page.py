@@ -90,11 +90,20 @@ def test_zooming_keeps_targets_in_place_and_play_moves_time(page, show, harbour)
     page.get_by_role("button", name="Zoom out").click()
     assert pixel_of(page, 50.01, -0.958)["x"] < before["x"] - 50
     assert colour_at(page, 50.01, -0.958) == ORANGE
-    page.get_by_role("button", name="Fit").click()
+    page.get_by_role("button", name="All").click()
     assert pixel_of(page, 50.01, -0.958) == pytest.approx(before, abs=1)
     page.get_by_role("button", name="Play").click()
     expect(page.locator("#clock")).not_to_have_text(["2024-06-01 12:10:00"])
     expect(page.locator("#clock")).not_to_have_text(["2024-06-01 12:00:00"])
+
+
+def test_the_page_opens_where_sensors_see_and_can_show_the_rest(page, show, make_tracks):
+    texts = {"identity": ["1", "", "3"], "sources": ["ais|radar", "radar", "ais"], "flags": ["", "", "coasting"]}
+    show([make_tracks(n, [50, 50.01, 50.5], [0.001 * n] * 3, **texts) for n in range(10)])
+    expect(page.locator("#note")).to_have_text("Targets out of view: 1.")
+    page.get_by_role("button", name="All").click()
+    expect(page.locator("#note")).to_be_hidden()
+    assert colour_at(page, 50.5, 0.009) == [255, 255, 255]  # hollow, as it coasts
 
 
 def test_search_finds_a_track_that_has_ended(page, show, harbour, make_tracks):

@@ -40,6 +40,7 @@ def as_json(picture: Picture) -> str:
         "duration": round(picture.end - picture.start, 3),
         "step": picture.step,
         "bounds": picture.bounds(),
+        "focus": picture.focus(),
         "kinds": [{"name": name, "colour": colour} for name, colour in KINDS.items()],
         "trackIds": track_ids.tolist(),
         "firsts": [*firsts.tolist(), len(rows)],

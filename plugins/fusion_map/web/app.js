@@ -32,7 +32,7 @@ class View {
     this.seek(following ? run.duration : this.time + before.start - run.start);
     this.chart.map.invalidateSize();
     // A live picture fills up over its first minutes, so follow it until the viewer takes the map in hand.
-    if (!before?.bounds || (!this.steered && !this.chart.holds(run.bounds))) this.chart.fit();
+    if (!before?.bounds || (!this.steered && !this.chart.holds(run.focus))) this.chart.fit(run.focus);
   }
 
   seek(time) {

@@ -35,7 +35,8 @@ class Chart {
     this.map.setView([0, 0], 2).attributionControl.setPrefix("Leaflet");
     if (tiles) L.tileLayer(tiles, { attribution, maxNativeZoom: 18, maxZoom: 20, opacity: 0.7 }).addTo(this.map);
     L.control.scale({ imperial: false, maxWidth: 140, position: "bottomright" }).addTo(this.map);
-    const fit = element("button", { className: "leaflet-bar fit", title: "Fit the run", onclick: () => this.fit() }, "Fit");
+    const onclick = () => this.fit(view.run.bounds);
+    const fit = element("button", { className: "leaflet-bar fit", title: "Show all the traffic", onclick }, "All");
     L.DomEvent.disableClickPropagation(fit);
     Object.assign(L.control({ position: "topleft" }), { onAdd: () => fit }).addTo(this.map);
     this.canvas = this.map.getPane("overlayPane").appendChild(element("canvas"));
@@ -44,9 +45,9 @@ class Chart {
     this.map.on("move", () => this.cost < 20 && this.draw()).on("moveend", () => this.view.run && this.draw());
   }
 
-  fit() {
-    if (!this.view.run.bounds) return;
-    const [south, west, north, east] = this.view.run.bounds;
+  fit(bounds) {
+    if (!bounds) return;
+    const [south, west, north, east] = bounds;
     this.map.fitBounds([[south, west], [north, east]], { padding: [45, 35], maxZoom: 17, animate: false });
   }
 
@@ -107,8 +108,8 @@ class Chart {
     const { pen, view, size } = this;
     const [from, to] = [after(points.time, view.time - view.trail), after(points.time, view.time)];
     const taken = new Uint8Array(size.x * size.y);
-    const side = to - from > 20000 ? 1.6 : 2.4;
-    Object.assign(pen, { fillStyle: colour, globalAlpha: to - from > 5000 ? 0.35 : 0.55 });
+    const side = to - from > 20000 ? 1.6 : 2.2;
+    Object.assign(pen, { fillStyle: colour, globalAlpha: to - from > 2000 ? 0.35 : 0.55 });
     for (let i = from; i < to; i++) {
       const [x, y] = [this.x(points.x[i]), this.y(points.y[i])];
       const pixel = (y | 0) * size.x + (x | 0);
@@ -124,16 +125,18 @@ class Chart {
     const { run, time, trail } = this.view;
     if (track.from > time || track.to < time - trail) return;
     const [tail, head] = [run.target(track, time - trail), run.target(track, time)];
-    let [from, kind] = [this.place(tail), tail.status.kind];
+    const { kind, coasting } = run.rows;
+    let [from, start] = [this.place(tail), tail.row];
     for (let row = tail.row + 1; row <= head.row + 1; row++) {
       const last = row > head.row;
       const to = last ? this.place(head) : { x: this.x(run.rows.x[row]), y: this.y(run.rows.y[row]) };
-      if (!last && run.rows.kind[row] === kind && Math.abs(to.x - from.x) + Math.abs(to.y - from.y) < 2.5) continue;
+      if (!last && kind[row] === kind[start] && Math.abs(to.x - from.x) + Math.abs(to.y - from.y) < 2.5) continue;
       const beside = Math.max(from.x, to.x) < 0 || Math.min(from.x, to.x) > this.size.x;
       const beyond = Math.max(from.y, to.y) < 0 || Math.min(from.y, to.y) > this.size.y;
       const roundTheBack = Math.abs(to.x - from.x) > this.scale / 2;
-      if (!beside && !beyond && !roundTheBack && this.view.shows(run.kinds[kind])) visit(from, to, kind);
-      [from, kind] = [to, run.rows.kind[row]];
+      const shown = !beside && !beyond && !roundTheBack && this.view.shows(run.kinds[kind[start]]);
+      if (shown) visit(from, to, kind[start], coasting[start] || coasting[row - 1]);
+      [from, start] = [to, row];
     }
   }
 
@@ -143,22 +146,25 @@ class Chart {
     const stroke = (track, width, alpha, colour) => {
       const { pen } = this;
       let [end, drawing] = [null, null];
-      Object.assign(pen, { lineWidth: width, globalAlpha: alpha });
+      pen.lineWidth = width;
       pen.beginPath();
-      this.walk(track, (from, to, kind) => {
-        if (kind !== drawing) {
+      this.walk(track, (from, to, kind, coasting) => {
+        const style = 2 * kind + coasting;
+        if (style !== drawing) {
           pen.stroke();
           pen.beginPath();
-          pen.strokeStyle = colour ?? run.kinds[kind].colour;
+          Object.assign(pen, { strokeStyle: colour ?? run.kinds[kind].colour, globalAlpha: alpha * (coasting ? 0.3 : 1) });
         }
-        if (kind !== drawing || from !== end) pen.moveTo(from.x, from.y);
+        if (style !== drawing || from !== end) pen.moveTo(from.x, from.y);
         pen.lineTo(to.x, to.y);
-        [end, drawing] = [to, kind];
+        [end, drawing] = [to, style];
       });
       pen.stroke();
     };
+    // A pale edge keeps a trail's colour apart from the plots under it.
+    if (!crowded) for (const track of run.tracks) stroke(track, 4, 0.7, "#fff");
     // Lines of one pixel are many times quicker to draw than wider ones.
-    for (const track of run.tracks) stroke(track, crowded ? 1 / devicePixelRatio : 1.6, crowded ? 0.5 : 0.8);
+    for (const track of run.tracks) stroke(track, crowded ? 1 / devicePixelRatio : 1.8, crowded ? 0.5 : 1);
     if (selected) {
       stroke(selected, 8, 0.8, "#ffe14d");
       stroke(selected, 2.4, 1);
@@ -169,11 +175,14 @@ class Chart {
   drawTargets() {
     const { pen, view } = this;
     const rank = ({ track, status, speed }) => 8 * (track === view.selected) + 2 * status.kind + (speed >= UNDER_WAY);
-    this.shown = view.targets
-      .filter((target) => view.shows(view.run.kinds[target.status.kind]))
+    const wanted = view.targets.filter((target) => view.shows(view.run.kinds[target.status.kind]));
+    this.shown = wanted
       .map((target) => ({ ...target, at: this.place(target) }))
       .filter(({ at }) => this.inView(at))
       .sort((a, b) => rank(a) - rank(b));
+    const unseen = wanted.length - this.shown.length;
+    const note = [unseen && `Targets out of view: ${number(unseen)}.`, view.run.note, !view.run.tracks.length && "No tracks."];
+    Object.assign(byId("note"), { textContent: note.filter(Boolean).join(" "), hidden: !note.some(Boolean) });
     const shrink = this.shown.length > 400 ? 0.6 : 1;
     for (const { track, status, at, lat, speed, course, std } of this.shown) {
       const { colour } = view.run.kinds[status.kind];
@@ -199,10 +208,13 @@ class Chart {
     const crowded = shown.length > MOST_LABELS;
     const wanted = shown.filter(({ track, status }) => !crowded || track === view.selected || status.kind === GONE_DARK);
     const taken = crowded ? [] : shown.map(({ at }) => L.bounds(at.subtract([4, 4]), at.add([4, 4])));
-    for (const { label, at, status, track } of wanted.reverse().slice(0, MOST_LABELS)) {
+    for (const { label, at, status, track, course } of wanted.reverse().slice(0, MOST_LABELS)) {
       const text = label.slice(0, 24) + (status.flags.includes("identity_conflict") ? " (conflict)" : "");
       const width = pen.measureText(text).width;
-      const sides = [[12, -6], [-12 - width, -6], [-width / 2, -24], [-width / 2, 12]];
+      const [right, left, above, below] = [[13, -6], [-13 - width, -6], [-width / 2, -24], [-width / 2, 12]];
+      // Clear of its own trail and its line ahead, if possible.
+      const abeam = Math.abs(Math.cos(course * RADIANS)) < 0.3 ? [above, below] : [];
+      const sides = [...abeam, ...(course > 180 ? [left, right] : [right, left]), above, below];
       const boxes = sides.map((side) => L.bounds(at.add(side), at.add(side).add([width, 12])));
       const free = (box) => this.inView(box.min) && this.inView(box.max) && !taken.some((other) => other.overlaps(box));
       const box = boxes.find(free) ?? (track === view.selected ? boxes[0] : null);

@@ -54,8 +54,6 @@ class Panel {
     byId("sources").parentElement.hidden = !run.layers.length;
     fillList(byId("scores").querySelector("dl"), run.scores);
     byId("scores").hidden = !Object.keys(run.scores).length;
-    const note = run.note || (run.tracks.length ? "" : "No tracks.");
-    Object.assign(byId("note"), { textContent: note, hidden: !note });
   }
 
   draw() {

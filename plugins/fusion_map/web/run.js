@@ -30,6 +30,7 @@ class Run {
       points.y = Float64Array.from(points.lat, worldY);
     }
     this.rows.kind = Uint8Array.from(this.rows.status, (status) => this.statuses[status].kind);
+    this.rows.coasting = Uint8Array.from(this.rows.status, (status) => this.statuses[status].flags.includes("coasting"));
     this.tracks = this.trackIds.map((id, i) => {
       const [first, last] = [this.firsts[i], this.firsts[i + 1] - 1];
       return { id, first, last, from: this.rows.time[first], to: this.rows.time[last] };
