@@ -222,6 +222,15 @@ def test_a_tcp_feed_with_a_reconnection_and_a_late_plot():
     assert tally.used == 3
 
 
+def test_a_silent_tcp_feed_is_reconnected():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        source = RadarCsv(url=f"tcp://127.0.0.1:{server.getsockname()[1]}", idle_timeout=0.2, **RADAR)
+        tally = Tally()
+        with contextlib.closing(source.read(tally)) as feed:
+            assert [next(feed) for _ in range(15)] == [None] * 15
+    assert tally.notes["feed silent; reconnecting"] >= 1
+
+
 def udp_feed(header, rows, tally, **settings):
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
