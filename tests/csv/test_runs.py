@@ -27,7 +27,7 @@ def test_opensky_gives_about_one_track_per_aircraft(data, fusion_command, tmp_pa
 def test_one_wild_position_and_one_cut_line_leave_a_track_in_place(fusion_command, tmp_path):
     rows = [f"{NOON + 10 * n},219000123,{57.5 if n == 5 else 55.5},11.25" for n in range(10)]
     (tmp_path / "ais.csv").write_text("\n".join(["time,mmsi,lat,lon", *rows, "17092"]))
-    done = fusion_command("replay", "ais.csv", "-o", "tracks.csv")
+    fusion_command("replay", "ais.csv", "-o", "tracks.csv")
     rows = tracks_in(tmp_path / "tracks.csv")
     assert {(row["track_id"], round(float(row["lat"]), 3)) for row in rows} == {(rows[0]["track_id"], 55.5)}
     assert len(rows) == 10
