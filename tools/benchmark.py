@@ -145,7 +145,7 @@ def engines(
 ) -> None:
     """Ray against one process, at 100, 10,000 and 100,000 ships.
 
-    A step's cost is the difference between a long and a short run, which leaves out the start of Ray and its actors.
+    A step's cost is the difference between a long and a short run, which leaves out what the actors do only once.
     The ceilings are Amdahl's, from the serial share, with at most a core for each source and no cost for messages.
     """
     rows = []
@@ -155,7 +155,7 @@ def engines(
         (_, local), (brief, ray) = runs = [
             [context.obj.run(config, engine=engine) for config in configs] for engine in ("local", "ray")
         ]
-        local_step, ray_step = ((long.seconds - short.seconds) / extra for short, long in runs)
+        local_step, ray_step = ((long.result["seconds"] - short.result["seconds"]) / extra for short, long in runs)
         serial = local.result["serial_seconds"] / local.result["seconds"]
         rows.append(
             {

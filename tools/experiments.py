@@ -8,7 +8,7 @@ import os
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -50,23 +50,26 @@ VARIANTS = {
     "particle": Variant({"beliefs": "particle"}, thresholds=(CONFIRM,)),
     "field": Variant({"model": "field"}, thresholds=(CONFIRM,)),
 }
-NAMES = [*VARIANTS, "oracle"]
+NAMES = [*VARIANTS, "stone-soup", "oracle"]
+SLOW = ("particle", "stone-soup")
+
+
+@lru_cache(maxsize=1)
+def observations(scene: Scene) -> dict[float, dict[str, list[Any]]]:
+    """Each step's batches by source, simulated once for all variants."""
+    streams = {name: scene.scans(name) for name in scene.radars} | {"reports": scene.reports()}
+    return {scene.time(frame): {name: [next(s)[0]] for name, s in streams.items()} for frame in scene.frames()}
 
 
 def ours(scene: Scene, variant: Variant) -> dict[float, Trajectories]:
     """The tracks at each confirmation threshold."""
     models: dict[str, Any] = {name: radar.model for name, radar in scene.radars.items()}
-    streams: list[Any] = [scene.scans(name) for name in scene.radars]
     if variant.reporting is not None:
         models["reports"] = scene.reporting.model_copy(update=variant.reporting)
-        streams.append(scene.reports())
     lowest = min(variant.thresholds)
     settings = scene.tracker | {"step": scene.step, "seed": scene.seed, "confirm": lowest} | variant.tracker
     tracker = fusion.Tracker(models, **settings)
-    steps = [
-        tracker.step(scene.time(frame), {name: [batch] for name, (batch, _) in zip(models, batches, strict=True)})
-        for frame, *batches in zip(scene.frames(), *streams, strict=True)
-    ]
+    steps = [tracker.step(end, {name: seen[name] for name in models}) for end, seen in observations(scene).items()]
     tracks, existence = Trajectories.from_tracks(steps), np.concatenate([step.existence for step in steps])
     return {level: tracks if level == lowest else tracks[existence > level] for level in variant.thresholds}
 
@@ -85,6 +88,7 @@ def one_run(names: list[str], seed: int) -> dict[str, Outcome]:
     scene = Simulation(scenario="paper", seed=seed).scene()
     truth = Trajectories(*map(np.concatenate, zip(*(step.values() for step in scene.truth()), strict=True)))
     times, area = np.unique(truth.time), (2 * scene.half_width / 1000) ** 2
+    observations(scene)  # now, so that no variant is charged for it
     outcomes = {}
     for name in names:
         began = time.process_time()
@@ -97,9 +101,10 @@ def one_run(names: list[str], seed: int) -> dict[str, Outcome]:
 
 
 def main() -> None:
+    usual = [name for name in NAMES if name not in SLOW]
+    choice = f"default: {' '.join(usual)}; also {' and '.join(SLOW)}, each as slow as all those together or slower"
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--variants", nargs="+", choices=NAMES, default=NAMES, metavar="NAME", help=", ".join(NAMES))
-    parser.add_argument("--stone-soup", action="store_true", help="add it; it takes longer than all the rest")
+    parser.add_argument("--variants", nargs="+", choices=NAMES, default=usual, metavar="NAME", help=choice)
     parser.add_argument("--runs", type=int, default=100, help="at least 2 (default: 100)")
     parser.add_argument("--seed", type=int, default=0, help="of the first run")
     parser.add_argument("--workers", type=int, help="processes (default: one per core)")
@@ -110,11 +115,10 @@ def main() -> None:
     options.folder.mkdir(parents=True, exist_ok=True)
 
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the workers already fill the cores
-    names = options.variants + ["stone-soup"] * options.stone_soup
     seeds = range(options.seed, options.seed + options.runs)
     with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
-        runs = list(tqdm(pool.map(partial(one_run, names), seeds), total=len(seeds), unit="run"))
-    results = {name: [run[name] for run in runs] for name in names}
+        runs = list(tqdm(pool.map(partial(one_run, options.variants), seeds), total=len(seeds), unit="run"))
+    results = {name: [run[name] for run in runs] for name in options.variants}
     table = experiment_report.table(results)
     print(table)
     (options.folder / "table.md").write_text(table + "\n", encoding="utf-8")
