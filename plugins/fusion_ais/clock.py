@@ -12,6 +12,7 @@ MAX_HELD = 100_000  # messages that may wait for a clock
 _STALE = 50_000  # lines after which a clock has stopped
 _JUMP = 60.0  # seconds; a reading that moves the clock further must be borne out by those that follow
 _WITNESSES = 8
+_MANY = 20
 _USUAL_TICK, _LONGEST_TICK = 10.0, 55.0
 
 
@@ -54,10 +55,15 @@ class Clock:
         return np.inf if final else self.lines[self._judged - 1] if self._judged else 0
 
     def read(self, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The time at each line, and how long it was until the next reading. Lines before the first take its time."""
+        """The time at each line, and how long it was until the next reading. Lines before the first take its time.
+
+        Where many lines come between two readings, they are spread evenly.
+        """
         at = np.maximum(self.lines.searchsorted(lines, "right") - 1, 0)
-        ticks = np.clip(np.diff(self.times, append=self.times[-1] + _USUAL_TICK), 0, _LONGEST_TICK)
-        return np.where(lines - self.lines[at] < _STALE, self.times[at], np.nan), ticks[at]
+        tick = np.clip(np.diff(self.times, append=self.times[-1] + _USUAL_TICK), 0, _LONGEST_TICK)[at]
+        since, between = np.maximum(lines - self.lines[at], 0), np.diff(self.lines, append=self.lines[-1])[at]
+        passed = np.where((between >= _MANY) & (tick < _LONGEST_TICK), tick * since / np.maximum(between, 1), 0)
+        return np.where(since < _STALE, self.times[at] + passed, np.nan), tick - passed
 
     def forget_past(self) -> None:
         if self._judged:

@@ -10,6 +10,7 @@ from fusion_io.logs import KNOT, Latest
 
 MAX_DELAY = 30.0  # seconds from a fix to its reception, beyond which its second is not believed
 _CLOCK_ERROR = 2.0
+_DOUBT, _DOUBT_LASTS = 5.0, 600.0  # seconds: the error of reception as a fix's time, and how long it is used
 _FINE_IS_FRESH = 360.0  # two intervals of a moored ship
 _COARSE_STD, _COARSE_AGE = 60.0, 10.0  # metres for type 27's grid, and seconds for its lack of a time
 _UNDER_WAY = 2 * KNOT
@@ -27,7 +28,7 @@ class Fleet:
         self._position_std, self._antenna_offset, self._max_delay = position_std, antenna_offset, max_delay
         self._names = Latest(np.array([""], object))
         self._centres = Latest(np.array([np.nan], np.complex64))
-        self._fine, self._claimed, self._at_antenna = (Latest(np.array([np.nan])) for _ in range(3))
+        self._fine, self._claimed, self._failed, self._at_antenna = (Latest(np.array([np.nan])) for _ in range(4))
         self._recent: tuple[Any, ...] = (np.empty(0, np.int64), np.empty(0), np.empty(0))
 
     def reports(self, messages: Messages) -> Reports:
@@ -49,14 +50,15 @@ class Fleet:
             skip("long-range report of a ship in view", coarse & (m.time - fine < _FINE_IS_FRESH))
 
         stuck = claimed == self._claimed.before(m.mmsi, claimed, keep)  # a new position with the old second
-        believed = (m.time - claimed <= self._max_delay) & ~stuck
-        self._tally.note(
-            "fix second not believed; time of reception used", "", (keep & ~believed & (claimed > 0)).sum()
-        )
+        # Some ships' clocks are many seconds off. To believe them now and then would make them jump to and fro.
+        failed = self._failed.now(m.mmsi, m.time, keep & (stuck | (m.time - claimed > self._max_delay)))
+        doubted = np.isfinite(claimed) & (m.time - failed < _DOUBT_LASTS)
+        self._tally.note("fix second not believed; time of reception used", "", (keep & doubted).sum())
         names = self._names.now(m.mmsi, m.name, m.name != "")
         lat, lon, std = self._hull_centres(m, keep)
         std[coarse] = np.hypot(_COARSE_STD, _COARSE_AGE * np.nan_to_num(m.speed[coarse]))
-        time = np.where(believed, claimed, m.time)
+        std[doubted] = np.hypot(np.fmax(std[doubted], self._position_std), _DOUBT * np.nan_to_num(m.speed[doubted]))
+        time = np.where(doubted | np.isnan(claimed), m.time, claimed)
         return Reports(time, m.mmsi, lat, lon, m.speed, m.course, std, m.kind == AIRCRAFT, names)[np.flatnonzero(keep)]
 
     def _repeated(self, m: Messages, claimed: np.ndarray) -> np.ndarray:

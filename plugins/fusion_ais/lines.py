@@ -12,6 +12,7 @@ from fusion_ais.text import Text
 from fusion_io.feeds import MAX_LINE, TOO_LONG
 from fusion_io.logs import Block, wild
 
+_SHUFFLED = 32  # lines by which a Gatehouse line may be parted from its sentence
 _TAG_STATION = re.compile(rb"[\\,]s:([^,*\\]*)")
 _TAG_GROUP = re.compile(rb"[\\,](?:g:\d+-\d+-|\dG\d:)(\w+)")
 _GATEHOUSE_STATION = re.compile(rb"\$PGHP,1,(?:[^,]*,){9}([^,]*)")
@@ -74,6 +75,7 @@ class Lines:
         self.ais = np.flatnonzero(self._open)
         self.stamp = self._wrapped_stamps()
         """Each line's own time of reception, from itself or from the lines that introduce it."""
+        self._pair(np.flatnonzero(wraps & self._wrapper))
         glued = self.ais[text.find(b"!", star[self.ais], stop[self.ais]) < stop[self.ais]]
         if len(glued):
             tally.note("a second sentence on a line was ignored", self.where(glued[0]), len(glued))
@@ -170,3 +172,16 @@ class Lines:
         ended = np.maximum.accumulate(np.where(self._wrapper | (self.start == self.stop), -1, index))
         wrapped = timed > np.r_[-1, ended[:-1]]
         return np.where(wrapped, self.clock[timed], self.clock)
+
+    def _pair(self, wrappers: np.ndarray) -> None:
+        """Some loggers shuffle their lines. A Gatehouse line ends with its sentence's checksum, which finds it."""
+        if not len(wrappers):
+            return
+        hexes = self.text.hex
+        keys = np.sort((16 * hexes(self.star[wrappers] - 2) + hexes(self.star[wrappers] - 1)) << 32 | wrappers)
+        rows = self.ais[self.text.bytes[self.mark[self.ais] + 7] == ord("1")]
+        wanted = (16 * hexes(self.star[rows] + 1) + hexes(self.star[rows] + 2)) << 32 | rows
+        before, after = (keys.take(keys.searchsorted(wanted) + k, mode="clip") - wanted for k in (-1, 0))
+        offset = np.where(np.abs(before) <= np.abs(after), before, after)
+        near = np.abs(offset) <= _SHUFFLED
+        self.stamp[rows[near]] = self.clock[(rows + offset)[near]]

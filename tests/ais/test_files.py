@@ -106,7 +106,7 @@ def test_no_input_raises(read, seed):
 @pytest.mark.parametrize(
     ("name", "reports", "rejected"),
     [
-        ("notime_pyais", 753, 120),
+        ("notime_pyais", 755, 120),
         ("tagblock_s_aisdb", 898, 0),
         ("tagblock_s_exactearth", 178, 0),
         ("tagblock_s_norway", 743, 0),

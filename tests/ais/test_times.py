@@ -62,6 +62,26 @@ def test_fix_time_is_the_reports_second_where_plausible(read, received, second, 
     assert read(stamped(NOON + received, position(second=second)))[0].time.tolist() == [NOON + fix]
 
 
+def test_ship_whose_clock_is_off_is_not_believed_now_and_then(read):
+    fixes = [(0, 5), (10, 13), (20, 21), (30, 31), (700, 39)]
+    lines = [stamped(NOON + at, position(second=second, speed=20, lat=55 + at / 1e4))[0] for at, second in fixes]
+    reports, _ = read(lines)
+    assert (reports.time - NOON).tolist() == [0, 10, 20, 30, 699]
+    assert reports.position_std[:4] == pytest.approx([52.4] * 4, abs=0.1)
+
+
+def test_many_lines_between_clock_lines_are_spread_out(read):
+    reports, _ = read([zda(NOON), *(position(mmsi=SHIP + k) for k in range(39)), zda(NOON + 10)])
+    assert (reports.time - NOON).tolist() == [k / 4 for k in range(1, 40)]
+
+
+def test_shuffled_gatehouse_lines_find_their_sentences(read):
+    a, b = position(mmsi=SHIP), position(mmsi=SHIP + 1)
+    for_a, for_b = (summed(f"$PGHP,1,2024,3,1,12,{m},0,0,219,,2190047,1,{s[-2:]}") for m, s in ((1, a), (2, b)))
+    reports, _ = read([f"{line},{NOON + 1800}" for line in (b, for_a, for_b, a)])
+    assert (reports.identity.tolist(), (reports.time - NOON).tolist()) == ([SHIP, SHIP + 1], [60, 120])
+
+
 def test_fix_may_follow_a_slow_clock_by_one_tick(read):
     assert read([zda(NOON + 50), P, zda(NOON + 60)])[0].time.tolist() == [NOON + 58]
 

@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+import threading
 from datetime import datetime
 
 import pytest
@@ -49,7 +50,8 @@ def test_one_wild_position_moves_nothing_but_a_second_ship_gets_a_track(track):
     assert {row["track_id"] for row in rows} == {rows[0]["track_id"]}
     assert all(abs(float(row["lat"]) - 55.5) < 1e-4 for row in rows)
     last = track([*voyage(range(0, 300, 10)), *voyage(range(105, 290, 10), lat=57)])[-2:]
-    assert [(round(float(row["lat"])), row["flags"]) for row in last][1] == (57, "identity_conflict")
+    assert [float(row["lat"]) for row in last] == pytest.approx([55.5, 57], abs=1e-3)
+    assert all("identity_conflict" in row["flags"] for row in last)
 
 
 @pytest.mark.parametrize(("knots", "interval"), [(0, 10), (0, 180), (12, 10), (20, 2)])
@@ -93,14 +95,24 @@ def test_replay_of_a_timeless_log_from_standard_input(fusion_command):
     assert "2024-03-01T12:00:10" in done.stdout and str(SHIP) in done.stdout
 
 
-def test_live_track_keeps_ageing_when_its_feed_falls_silent(tmp_path):
-    with server([position().encode() + b"\n"]) as url:
-        config = f'[tracker]\nstep = 1.0\n[[source]]\ntype = "ais-nmea"\nurl = "{url}"\n'
-        (tmp_path / "live.toml").write_text(config + '[[sink]]\ntype = "jsonl"\npath = "-"\n')
-        with subprocess.Popen([sys.executable, "-m", "fusion", "run", tmp_path / "live.toml"], stdout=-1) as run:
+def test_live_tracks_keep_ageing_when_their_feeds_fall_silent(tmp_path):
+    ship, aircraft = position(), message(2, None, speed=0, course=0, lat=55.5, lon=11.25)
+    with server([f"{ship}\n".encode()]) as ais, server([f"{aircraft}\n".encode()]) as adsb:
+        (tmp_path / "live.toml").write_text(f"""
+            tracker = {{ step = 0.5, latency = 1.0 }}
+            source = [{{ type = "ais-nmea", url = "{ais}" }}, {{ type = "adsb-sbs", url = "{adsb}" }}]
+            sink = [{{ type = "jsonl", path = "-" }}]
+        """)
+        command = [sys.executable, "-m", "fusion", "run", tmp_path / "live.toml"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as run:
+            watchdog = threading.Timer(300, run.kill)
+            watchdog.start()
             try:
-                rows = [json.loads(run.stdout.readline()) for _ in range(3)]
+                rows = [json.loads(run.stdout.readline()) for _ in range(8)]
             finally:
                 run.terminate()
-    assert {row["identity"] for row in rows} == {str(SHIP)}
-    assert rows[0]["position_std_m"] < rows[-1]["position_std_m"]
+                watchdog.cancel()
+    assert len({(row["track_id"], row["identity"]) for row in rows}) == 2
+    for identity in (str(SHIP), "4a0001"):
+        errors = [row["position_std_m"] for row in rows if row["identity"] == identity]
+        assert errors[0] < errors[-1]
