@@ -7,7 +7,7 @@ import argparse
 import os
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -67,10 +67,12 @@ def ours(scene: Scene, variant: Variant) -> dict[float, Trajectories]:
     if variant.reporting is not None:
         models["reports"] = scene.reporting.model_copy(update=variant.reporting)
     lowest = min(variant.thresholds)
-    settings = scene.tracker | {"step": scene.step, "seed": scene.seed, "confirm": lowest} | variant.tracker
-    tracker = fusion.Tracker(models, **settings)
+    settings: dict[str, Any] = {"step": scene.step, "seed": scene.seed, "confirm": lowest}
+    tracker = fusion.Tracker(models, **scene.tracker | settings | variant.tracker)
     steps = [tracker.step(end, {name: seen[name] for name in models}) for end, seen in observations(scene).items()]
     tracks, existence = Trajectories.from_tracks(steps), np.concatenate([step.existence for step in steps])
+    if variant.reporting != {}:  # it makes no attempt at identities
+        tracks = replace(tracks, identity=None)
     return {level: tracks if level == lowest else tracks[existence > level] for level in variant.thresholds}
 
 
