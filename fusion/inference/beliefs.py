@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fusion.inference.gaussians import Gaussians
+from fusion.inference.hypotheses import Hypotheses
 from fusion.inference.identity import HEARD, SILENT, SLOTS, UNHEARD
 from fusion.inference.messages import Births, Prediction
 from fusion.inference.particles import Particles
@@ -15,7 +16,8 @@ from fusion.kernel import kernel
 from fusion.model.assumptions import NEWBORN_COOPERATIVE, Assumptions
 from fusion.model.channel import Channel
 
-STATES: dict[str, type[Gaussians] | type[Particles]] = {"gaussian": Gaussians, "particle": Particles}
+AT_REST = 0.3  # m/s
+STEADY = 0.1  # the detectability of an identified target changes this much more slowly
 SLOWEST_INTERVAL = 180.0  # seconds between the reports of a moored ship
 
 
@@ -28,6 +30,8 @@ class Beliefs:
     """(K, 3): the origin of each target's east-north frame."""
     states: Gaussians | Particles
     airborne: np.ndarray
+    moored: np.ndarray
+    """Whether its own reports last put it at rest."""
     keys: np.ndarray
     """(K, spaces, SLOTS): see `fusion.inference.identity`."""
     identity: np.ndarray
@@ -44,6 +48,8 @@ class Beliefs:
     """In how many steps it was heard."""
     born: np.ndarray
     birthplace: np.ndarray
+    travelled: np.ndarray
+    """Metres, by its speed."""
     moved: np.ndarray
     """Whether it has ever been seen under way."""
     serial: np.ndarray
@@ -57,7 +63,22 @@ class Beliefs:
     @property
     def kind(self) -> np.ndarray:
         """The row of each target in the tables of `Motions`."""
-        return self.airborne.view(np.uint8)
+        return _kind(self.airborne, self.moored)
+
+
+def representation(world: Assumptions) -> type[Gaussians] | type[Particles]:
+    if world.settings.beliefs == "particle":
+        return Particles
+    return Gaussians if world.motions.densities.shape[1] > 1 else Hypotheses
+
+
+def _kind(airborne: np.ndarray, moored: np.ndarray) -> np.ndarray:
+    return np.where(airborne, 1, 2 * moored)
+
+
+def at_rest(mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Slow, and not merely because the velocity is unknown."""
+    return (np.hypot(mean[:, 2], mean[:, 3]) < AT_REST) & (covariance[:, 2, 2] < 4)
 
 
 def columnwise(function: Callable[..., np.ndarray], *parts: Any) -> Any:
@@ -82,7 +103,13 @@ def renew(beliefs: Beliefs, keep: np.ndarray, newborn: Beliefs | None) -> Belief
 
 
 def start(
-    births: Births, source: np.ndarray, channels: list[Channel], world: Assumptions, time: float, serial: int
+    births: Births,
+    source: np.ndarray,
+    channels: list[Channel],
+    priors: np.ndarray,
+    world: Assumptions,
+    time: float,
+    serial: int,
 ) -> Beliefs:
     """Beliefs of new targets, each started by the channel that `source` gives."""
     count, rows = len(source), np.arange(len(source))
@@ -99,32 +126,37 @@ def start(
             identity[own, channel.space, : HEARD + 1] = np.column_stack([0 * sure, 1 - sure, sure])
     covered, quiet = np.zeros((count, len(channels)), bool), np.full((count, len(channels)), np.inf)
     covered[rows, source], quiet[rows, source] = True, 0.0
+    moored = (reports > 0) & at_rest(births.mean, births.covariance)
     return Beliefs(
         existence=births.existence,
         place=births.place,
-        states=STATES[world.settings.beliefs].born(births, world, time),
+        states=representation(world).born(births, _kind(births.airborne, moored), world, time),
         airborne=births.airborne,
+        moored=moored,
         keys=keys,
         identity=identity,
-        visibility=np.array([[channel.prior for channel in channels]]).repeat(count, axis=0),
+        visibility=priors[None].repeat(count, axis=0),
         covered=covered,
         quiet=quiet,
         interval=np.full(count, SLOWEST_INTERVAL),
         reports=reports,
         born=np.full(count, time),
         birthplace=births.place,
+        travelled=np.zeros(count),
         moved=np.zeros(count, bool),
         serial=serial + rows,
         track_id=np.zeros(count, np.int64),
     )
 
 
-def predict(beliefs: Beliefs, channels: list[Channel], world: Assumptions, time: float, dt: float) -> Prediction:
+def predict(
+    beliefs: Beliefs, channels: list[Channel], priors: np.ndarray, world: Assumptions, time: float, dt: float
+) -> Prediction:
     """α: take the beliefs on by `dt` seconds, in place."""
-    chains = np.array([[*c.prior, -math.expm1(-dt / c.mixing_time), c.space < 0] for c in channels])
+    chains = np.array([[-math.expm1(-dt / c.mixing_time), c.space < 0] for c in channels])
     deaths = dt * world.death_rate, dt * world.identified_death_rate, dt * world.hidden_death_rate
     switch = -math.expm1(-dt * world.switch_on_rate)
-    _age(beliefs.existence, beliefs.identity, beliefs.visibility, beliefs.covered, chains, deaths, switch)
+    _age(beliefs.existence, beliefs.identity, beliefs.visibility, beliefs.covered, priors, chains, deaths, switch)
     beliefs.quiet += dt
     return Prediction(time, dt, beliefs, beliefs.states.predict(beliefs.place, beliefs.kind, world, time, dt))
 
@@ -135,11 +167,12 @@ def _age(
     identity: np.ndarray,
     visibility: np.ndarray,
     covered: np.ndarray,
+    priors: np.ndarray,
     chains: np.ndarray,
     deaths: tuple[float, float, float],
     switch: float,
 ) -> None:
-    """Survival, and the transitions of identity and visibility. `chains` holds each source's prior, mixing and kind."""
+    """Survival, and the transitions of identity and visibility. `chains` holds each source's mixing, and if it is a sensor."""
     levels = visibility.shape[2]
     plain, named, unseen = math.exp(-deaths[0]), math.exp(-deaths[1]), -math.expm1(-deaths[2])
     for k in range(len(existence)):
@@ -149,8 +182,9 @@ def _age(
             identity[k, s, UNHEARD] += switch * identity[k, s, SILENT]
             identity[k, s, SILENT] *= 1 - switch
         for s in range(len(chains)):
-            if chains[s, levels + 1] and covered[k, s]:
+            if chains[s, 1] and covered[k, s]:
                 hidden *= visibility[k, s, 0]
+            mixing = chains[s, 0] * (STEADY if chains[s, 1] and anonymous < 0.5 else 1.0)
             for level in range(levels):
-                visibility[k, s, level] += chains[s, levels] * (chains[s, level] - visibility[k, s, level])
+                visibility[k, s, level] += mixing * (priors[s, level] - visibility[k, s, level])
         existence[k] *= anonymous * plain * (1 - hidden * unseen) + (1 - anonymous) * named

@@ -13,6 +13,7 @@ from fusion.kernel import kernel
 from fusion.model.geodesy import Vector, at, dot, frame, plus, turn
 
 AGE, VARIANCE, EAST_RATE, NORTH_RATE, RATE_VARIANCE = range(3, 8)
+MISTIMED = 10.0  # seconds by which a relayed report may be out
 SPLIT = 30.0  # squared deviations between two reports that no one target could have sent
 
 
@@ -32,14 +33,26 @@ def cluster(reports: np.ndarray, key: np.ndarray, speed_std: np.ndarray) -> Clus
     return Clusters(reports.take(order, axis=0), starts, order[starts[1:] - 1])
 
 
+def loosened(reports: np.ndarray) -> np.ndarray:
+    """The same reports, as a bad clock or a poor fix would give them."""
+    loose = reports.copy()
+    loose[:, VARIANCE] = (
+        9 * loose[:, VARIANCE] + np.fmax(loose[:, EAST_RATE] ** 2 + loose[:, NORTH_RATE] ** 2, 0) * MISTIMED**2
+    )
+    loose[:, RATE_VARIANCE] = 9 * loose[:, RATE_VARIANCE] + 4
+    return loose
+
+
 @kernel
 def _consistent(reports: np.ndarray, a: int, b: int, speed_std: float) -> bool:
     gap, dt = plus(at(reports, b), -1.0, at(reports, a)), reports[a, AGE] - reports[b, AGE]
     east, north = reports[a, EAST_RATE] + reports[b, EAST_RATE], reports[a, NORTH_RATE] + reports[b, NORTH_RATE]
+    variance = reports[a, VARIANCE] + reports[b, VARIANCE] + (speed_std * dt) ** 2
     if not math.isnan(east):
+        variance += (east * east + north * north) / 4 * (MISTIMED / 2) ** 2
         axes = frame(at(reports, a))
         gap = plus(plus(gap, -dt * east / 2, axes[0]), -dt * north / 2, axes[1])
-    return not dot(gap, gap) > SPLIT * (reports[a, VARIANCE] + reports[b, VARIANCE] + (speed_std * dt) ** 2)
+    return not dot(gap, gap) > SPLIT * variance
 
 
 @kernel

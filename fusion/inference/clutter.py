@@ -11,40 +11,44 @@ from fusion.model.geodesy import RADIUS
 from fusion.model.sensor import Sensor
 
 SLOTS = 1 << 16  # the most cells that are remembered; where two want one slot, the busier keeps it
-DELAY = 8  # scans that a plot waits, so that the target which gave it can show itself to be moving
+DELAY = 16  # scans that a plot waits, so that the target which gave it can show itself to be moving
 MEMORY = 100  # scans
-CHANCE = 1.5  # plots in a cell that are put down to chance
+CHANCE = 0.7  # plots in a cell that are put down to chance
 CELL = 4.0  # a cell's side, in deviations of a plot along its sharper axis
-PEAK = 3.0  # an echo does not fill its cell, so its density is above the cell's mean
+PEAK = 6.0  # an echo does not fill its cell, so its density is above the cell's mean
 
 
 class ClutterMap:
     def __init__(self, sensor: Sensor) -> None:
-        self.size = 0.0
+        self.size = CELL * float(getattr(sensor, "range_std", 0.0))
+        """Metres. If the sensor states no error in range, its first plots set it."""
         self.scans = 0
         self.table = np.zeros((SLOTS, 3))
         """Each slot's cell, its count, and the scan at which the count was last faded."""
         self.waiting: deque[list[np.ndarray]] = deque()
-        self._least = CELL * float(getattr(sensor, "range_std", 0.0))
 
     def cells(self, places: np.ndarray, spread: np.ndarray) -> np.ndarray:
         if not self.size and len(places):
             sharper = np.linalg.eigvalsh(spread[:, [[0, 1], [1, 2]]])[:, 0]
-            self.size = max(self._least or CELL * math.sqrt(np.median(sharper)), 1.0)
+            self.size = max(CELL * math.sqrt(np.median(sharper)), 1.0)
         return _cells(places, self.size)
 
-    def density(self, cells: np.ndarray) -> np.ndarray:
-        """False alarms per square metre and scan."""
-        exposure = MEMORY * -math.expm1(-max(self.scans, 1) / MEMORY)
-        return PEAK * np.maximum(_counts(self.table, cells, self.scans) - CHANCE, 0) / (exposure * self.size**2)
+    def excess(self, cells: np.ndarray, uniform: float) -> np.ndarray:
+        """False alarms per square metre and scan, beyond what chance gives at the `uniform` density."""
+        exposure = MEMORY * -math.expm1(-max(self.scans, 1) / MEMORY) * self.size**2 or 1.0
+        usual = uniform * exposure + 2 * math.sqrt(uniform * exposure) + CHANCE
+        return PEAK * np.maximum(_counts(self.table, cells, self.scans) - usual, 0) / exposure
 
-    def learn(self, cells: np.ndarray, owner: np.ndarray, vouched: np.ndarray) -> None:
-        """Take a scan's cells, and the serial of the target that gave each plot. `vouched` ones are no clutter."""
-        self.waiting.append([cells, owner])
+    def learn(self, cells: np.ndarray, pairs: list[np.ndarray], serials: np.ndarray, vouched: np.ndarray) -> None:
+        """Take a scan's cells, and the plot, target's serial and probability of its pairs.
+
+        A plot is no clutter so far as it came from one of today's `serials` that is `vouched` for.
+        """
+        self.waiting.append([cells, *pairs])
         if len(self.waiting) > DELAY:
-            cells, owner = self.waiting.popleft()
+            cells, plot, serial, probability = self.waiting.popleft()
             self.scans += 1
-            _count(self.table, cells[~np.isin(owner, vouched)], self.scans)
+            _count(self.table, cells, _unexplained(len(cells), plot, serial, probability, serials, vouched), self.scans)
 
     def save(self) -> list[Any]:
         used = self.table[:, 1].nonzero()[0]
@@ -53,7 +57,7 @@ class ClutterMap:
     def restore(self, saved: list[Any]) -> None:
         self.size, self.scans, used, rows, waiting = saved
         self.table[:] = 0
-        self.table[used], self.waiting = rows, deque([cells.copy(), owner.copy()] for cells, owner in waiting)
+        self.table[used], self.waiting = rows, deque([column.copy() for column in scan] for scan in waiting)
 
 
 @kernel
@@ -79,14 +83,30 @@ def _counts(table: np.ndarray, cells: np.ndarray, scan: int) -> np.ndarray:
 
 
 @kernel
-def _count(table: np.ndarray, cells: np.ndarray, scan: int) -> None:
-    for cell in cells:
+def _unexplained(
+    plots: int, plot: np.ndarray, serial: np.ndarray, probability: np.ndarray, serials: np.ndarray, vouched: np.ndarray
+) -> np.ndarray:
+    """Both lists of serials rise, so one pass matches them."""
+    share, k = np.ones(plots), 0
+    for p in range(len(plot)):
+        while k < len(serials) and serials[k] < serial[p]:
+            k += 1
+        if k < len(serials) and serials[k] == serial[p] and vouched[k]:
+            share[plot[p]] -= probability[p]
+    return share
+
+
+@kernel
+def _count(table: np.ndarray, cells: np.ndarray, share: np.ndarray, scan: int) -> None:
+    for m, cell in enumerate(cells):
+        if share[m] < 0.5:
+            continue
         slot = cell % SLOTS
         count = table[slot, 1] * math.exp((table[slot, 2] - scan) / MEMORY)
         if table[slot, 0] == cell:
-            count += 1
-        elif count > CHANCE:
-            count -= 1
+            count += share[m]
+        elif count > 1.5:
+            count -= share[m]
         else:
-            table[slot, 0], count = cell, 1.0
+            table[slot, 0], count = cell, share[m]
         table[slot, 1], table[slot, 2] = count, scan

@@ -10,9 +10,9 @@ from fusion.inference.messages import Births, Likelihood
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
 from fusion.model.geodesy import recentre
+from fusion.model.motion import Motions
 
 MAX_LOG = 150.0
-AT_REST = 0.3  # m/s; a target known to be slower than this is moored, and seldom changes its mode
 
 
 @dataclass
@@ -26,19 +26,24 @@ class Gaussians:
     covariance: np.ndarray
     """(K, J, 4, 4)"""
 
+    @staticmethod
+    def modes(motions: Motions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By kind of target: each component's noise density and share, and the time over which they mix."""
+        return motions.densities, motions.shares, motions.mixing_time
+
     @classmethod
-    def born(cls, births: Births, world: Assumptions, time: float) -> Self:
-        weight = world.motions.shares[births.airborne.view(np.uint8)]
+    def born(cls, births: Births, kind: np.ndarray, world: Assumptions, time: float) -> Self:
+        weight = cls.modes(world.motions)[1][kind]
         modes = weight.shape[1]
         return cls(weight, births.mean[:, None].repeat(modes, axis=1), births.covariance[:, None].repeat(modes, axis=1))
 
     def predict(self, place: np.ndarray, kind: np.ndarray, world: Assumptions, time: float, dt: float) -> np.ndarray:
         """Move on by `dt` seconds and move `place` to the mean, both in place. Returns `Prediction.outline`."""
-        motions = world.motions
-        redrawn = -np.expm1(-dt / motions.mixing_time)
-        centre = _move(self.weight, self.mean, self.covariance, kind, motions.densities, motions.shares, redrawn, dt)
+        densities, shares, mixing_time = self.modes(world.motions)
+        redrawn = -np.expm1(-dt / mixing_time)
+        centre = _move(self.weight, self.mean, self.covariance, kind, densities, shares, redrawn, dt)
         turns = recentre(place, centre)
-        return _reframe(self.weight, self.mean, self.covariance, centre, turns, kind, motions.densities)
+        return _reframe(self.weight, self.mean, self.covariance, centre, turns, kind, densities)
 
     def evidence(self, target: np.ndarray, likelihood: Likelihood) -> np.ndarray:
         """(P,): each pair's likelihood, averaged over its target's state."""
@@ -60,7 +65,7 @@ class Gaussians:
 
 
 @kernel
-def _load(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
+def load(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
     for a in range(4):
         one[4, a] = mean[k, j, a]
         for b in range(4):
@@ -68,7 +73,7 @@ def _load(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: 
 
 
 @kernel
-def _add(total: np.ndarray, weight: float, one: np.ndarray) -> None:
+def add_moments(total: np.ndarray, weight: float, one: np.ndarray) -> None:
     """Add to a weighted sum of first and second moments."""
     for a in range(4):
         total[4, a] += weight * one[4, a]
@@ -77,7 +82,7 @@ def _add(total: np.ndarray, weight: float, one: np.ndarray) -> None:
 
 
 @kernel
-def _store(total: np.ndarray, weight: float, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
+def store(total: np.ndarray, weight: float, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
     """Write the Gaussian that has a sum's moments, and empty the sum."""
     scale = 1 / weight
     for a in range(4):
@@ -88,7 +93,7 @@ def _store(total: np.ndarray, weight: float, mean: np.ndarray, covariance: np.nd
 
 
 @kernel
-def _condition(one: np.ndarray, rows: np.ndarray, p: int, log_scale: float) -> float:
+def condition(one: np.ndarray, rows: np.ndarray, p: int, log_scale: float) -> float:
     """A Kalman update, one scalar row at a time. Returns the evidence."""
     determinant = 1.0
     for d in range(rows.shape[1]):
@@ -130,18 +135,18 @@ def _move(
     for k in range(len(weight)):
         whole.fill(0.0)
         for j in range(weight.shape[1]):
-            _load(one, mean, covariance, k, j)
-            _add(whole, weight[k, j], one)
-        switch = redrawn[kind[k]] * (0.01 if whole[2, 2] + whole[3, 3] < 2 * AT_REST**2 else 1.0)
+            load(one, mean, covariance, k, j)
+            add_moments(whole, weight[k, j], one)
+        switch = redrawn[kind[k]]
         for j in range(weight.shape[1]):
             stays, enters, q = (1 - switch) * weight[k, j], switch * shares[kind[k], j], densities[kind[k], j]
             for a in range(5):
                 for b in range(4):
                     mixed[a, b] = enters * whole[a, b]
-            _load(one, mean, covariance, k, j)
-            _add(mixed, stays, one)
+            load(one, mean, covariance, k, j)
+            add_moments(mixed, stays, one)
             weight[k, j] = stays + enters
-            _store(mixed, weight[k, j], mean, covariance, k, j)
+            store(mixed, weight[k, j], mean, covariance, k, j)
             for a in range(2):
                 mean[k, j, a] += dt * mean[k, j, a + 2]
                 for b in range(2):
@@ -209,8 +214,8 @@ def _evidence(
     evidence, one = np.zeros(len(target)), np.empty((5, 4))
     for p, k in enumerate(target):
         for j in range(weight.shape[1]):
-            _load(one, mean, covariance, k, j)
-            evidence[p] += weight[k, j] * _condition(one, rows, p, scale[p])
+            load(one, mean, covariance, k, j)
+            evidence[p] += weight[k, j] * condition(one, rows, p, scale[p])
     return evidence
 
 
@@ -234,15 +239,15 @@ def _update(
             last += 1
         for j in range(weight.shape[1]):
             mode = miss[k]
-            _load(one, mean, covariance, k, j)
-            _add(merged, mode, one)
+            load(one, mean, covariance, k, j)
+            add_moments(merged, mode, one)
             for p in range(first, last):
-                _load(one, mean, covariance, k, j)
-                term = hit[p] * _condition(one, rows, p, scale[p])
-                _add(merged, term, one)
+                load(one, mean, covariance, k, j)
+                term = hit[p] * condition(one, rows, p, scale[p])
+                add_moments(merged, term, one)
                 mode += term
                 mass[p] += weight[k, j] * term
-            _store(merged, mode, mean, covariance, k, j)
+            store(merged, mode, mean, covariance, k, j)
             weight[k, j] *= mode
             total += weight[k, j]
         for j in range(weight.shape[1]):
@@ -259,7 +264,7 @@ def _moments(
     one, whole = np.empty((5, 4)), np.zeros((5, 4))
     for i, k in enumerate(rows):
         for j in range(weight.shape[1]):
-            _load(one, mean, covariance, k, j)
-            _add(whole, weight[k, j], one)
-        _store(whole, 1.0, centre, spread, i, 0)
+            load(one, mean, covariance, k, j)
+            add_moments(whole, weight[k, j], one)
+        store(whole, 1.0, centre, spread, i, 0)
     return centre.reshape(len(rows), 4), spread.reshape(len(rows), 4, 4)

@@ -1,14 +1,21 @@
 """Which targets end, and the field model's rules for where belief propagation alone would show one target twice."""
 
+import math
+
 import numpy as np
 
 from fusion.inference.beliefs import Beliefs
-from fusion.inference.messages import Gamma
+from fusion.inference.messages import Gamma, Prediction
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
+from fusion.model.geodesy import at, dot, plus
 
 REPORTS_FOR_TWIN = 3  # steps in which a second holder of an identity must be heard before it is shown
-OVERDUE = 1.5  # times its usual interval
+NEAR = 500.0  # metres within which two holders of an identity are one ship with a bad clock
+UNDER_WAY = 2.0  # m/s
+CALM = 0.15  # m²/s³
+FAR = 16.0  # squared deviations
+STRAIGHT = 0.75  # the distance made good, as a share of that travelled
 TOP_SPEED = 6.0  # times a new target's deviation of velocity
 
 
@@ -57,17 +64,35 @@ def _excess(
             excess[k] = max(excess[k], existence[k] * share[p] + existence[target[other]] * share[other] - 1)
 
 
+def under_way(alpha: Prediction) -> np.ndarray:
+    """The tracks that hold a steady course now. One that hops between land echoes is in a rough mode."""
+    east, north, density = alpha.outline[:, 0], alpha.outline[:, 1], alpha.outline[:, 6]
+    return (alpha.beliefs.track_id > 0) & (east * east + north * north > UNDER_WAY**2) & (density < CALM)
+
+
+def note_motion(alpha: Prediction) -> None:
+    """Mark the tracks that have gone further than noise could take them, and straighter than one on land echoes."""
+    b = alpha.beliefs
+    _note_motion(b.moved, b.moored, b.travelled, b.place, b.birthplace, under_way(alpha), alpha.outline, alpha.seconds)
+
+
 @kernel
-def note_motion(
-    moved: np.ndarray, place: np.ndarray, birthplace: np.ndarray, outline: np.ndarray, shown: np.ndarray
+def _note_motion(
+    moved: np.ndarray,
+    moored: np.ndarray,
+    travelled: np.ndarray,
+    place: np.ndarray,
+    birthplace: np.ndarray,
+    steady: np.ndarray,
+    outline: np.ndarray,
+    dt: float,
 ) -> None:
-    """Mark the tracks that are further from where they began than noise could take them."""
     for k in range(len(moved)):
-        distance = 0.0
-        for axis in range(3):
-            distance += (place[k, axis] - birthplace[k, axis]) ** 2
-        if shown[k] and distance > 25 * (outline[k, 2] + outline[k, 4]):
-            moved[k] = True
+        gap, speed = plus(at(place, k), -1.0, at(birthplace, k)), math.sqrt(outline[k, 0] ** 2 + outline[k, 1] ** 2)
+        travelled[k] += speed * dt
+        moored[k] &= speed < 1.5  # a sensor may see it leave
+        if steady[k] and FAR * (outline[k, 2] + outline[k, 4]) < dot(gap, gap):
+            moved[k] |= STRAIGHT < math.sqrt(dot(gap, gap)) / travelled[k] < 1 / STRAIGHT
 
 
 def settle_identities(
@@ -92,11 +117,17 @@ def _contest(beliefs: Beliefs, k: int, others: np.ndarray, time: float, world: A
     holder, distance = others[distances.argmin()], distances.min()
     silence = beliefs.quiet[holder, world.reporting].min()
     _, covariance = beliefs.states.moments(np.array([k, holder]))
-    reach = 1000 + TOP_SPEED * world.motions.speed_std[beliefs.kind[k]] * silence
+    reach = 2 * NEAR + TOP_SPEED * world.motions.speed_std[beliefs.kind[k]] * silence
     if silence == 0 and distance**2 < 25 * (covariance[:, 0, 0] + covariance[:, 1, 1]).sum():
         beliefs.existence[k] = 0.0  # two receivers heard one new ship
-    elif beliefs.reports[k] < REPORTS_FOR_TWIN:
-        beliefs.existence[k] = min(beliefs.existence[k], world.drop)
-    elif silence > max(time - beliefs.born[k], OVERDUE * beliefs.interval[holder]) and distance < reach:
+    elif (
+        beliefs.reports[k] > 1 and silence > max(time - beliefs.born[k], beliefs.interval[holder]) and distance < reach
+    ):
         beliefs.track_id[k], beliefs.track_id[holder] = beliefs.track_id[holder], 0  # the old track had lost its ship
         beliefs.existence[holder] = 0.0
+    elif (
+        beliefs.reports[k] < REPORTS_FOR_TWIN
+        or distance < NEAR
+        or (silence > time - beliefs.born[k] and distance < reach)
+    ):
+        beliefs.existence[k] = min(beliefs.existence[k], world.drop)

@@ -28,11 +28,11 @@ class Particles:
     """(K, N): of motion."""
 
     @classmethod
-    def born(cls, births: Births, world: Assumptions, time: float) -> Self:
+    def born(cls, births: Births, kind: np.ndarray, world: Assumptions, time: float) -> Self:
         shape = (len(births.mean), world.settings.particles)
         rng = np.random.default_rng([*seed_at(world, time), 0])
         state = births.mean[:, None] + _noise(births.covariance, shape[1], rng)
-        return cls(np.full(shape, 1 / shape[1]), state, _modes(births.airborne.view(np.uint8), shape, world, rng))
+        return cls(np.full(shape, 1 / shape[1]), state, _modes(kind, shape, world, rng))
 
     def predict(self, place: np.ndarray, kind: np.ndarray, world: Assumptions, time: float, dt: float) -> np.ndarray:
         rng, motions = np.random.default_rng([*seed_at(world, time), 1]), world.motions
@@ -45,8 +45,8 @@ class Particles:
             redrawn = rng.random(self.mode.shape) < -np.expm1(-dt / motions.mixing_time)[kind, None]
             self.mode = np.where(redrawn, _modes(kind, self.mode.shape, world, rng), self.mode)
         density = motions.densities[kind[:, None], self.mode]
-        for airborne, motion in enumerate(motions.kinds):
-            own = kind == airborne
+        for row, motion in enumerate(motions.kinds):
+            own = kind == row
             moved = motion.sample(self.state[own].reshape(-1, 4), density[own].ravel(), dt, rng)
             self.state[own] = moved.reshape(-1, count, 4)
         centre, _ = self.moments(np.arange(len(place)))

@@ -11,8 +11,9 @@ from fusion.inference.clutter import ClutterMap
 from fusion.inference.gating import gate, gate_on_line
 from fusion.inference.gaussians import Gaussians
 from fusion.inference.identity import HEARD
+from fusion.inference.lifecycle import under_way
 from fusion.inference.messages import Births, Delta, Gamma, Likelihood, Prediction
-from fusion.model.assumptions import BIRTHS_PER_FALSE_ALARM, PRUNE, Assumptions
+from fusion.model.assumptions import ALREADY_THERE, BIRTHS_PER_FALSE_ALARM, PRUNE, Assumptions
 from fusion.model.channel import Channel
 from fusion.model.geodesy import leave_plane, places_of
 from fusion.model.observations import Scan
@@ -26,15 +27,21 @@ class Site:
     def __init__(self, channel: Channel, world: Assumptions, zones: list[Region]) -> None:
         assert isinstance(channel.model, Sensor)
         self.sensor, self.channel, self.world, self.zones = channel.model, channel, world, zones
+        self.scans = 0
         self.coverage = Coverage(self.sensor)
         self.bias = Bias(self.sensor, world.field and self.sensor.learn_bias)
         self.clutter = ClutterMap(self.sensor) if world.field and self.sensor.learn_clutter else None
 
+    def births(self) -> float:
+        """The mean number of targets that a scan sees for the first time."""
+        unseen = (1 - self.sensor.detection_probability / 2) ** self.scans if self.world.field else 0.0
+        return (BIRTHS_PER_FALSE_ALARM + ALREADY_THERE * unseen) * max(self.sensor.false_alarms, 1)
+
     def save(self) -> dict[str, Any]:
-        return {"bias": self.bias.sums.copy(), "clutter": self.clutter and self.clutter.save()}
+        return {"scans": self.scans, "bias": self.bias.sums.copy(), "clutter": self.clutter and self.clutter.save()}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.bias.sums = saved["bias"].copy()
+        self.scans, self.bias.sums = saved["scans"], saved["bias"].copy()
         if self.clutter:
             self.clutter.restore(saved["clutter"])
 
@@ -76,18 +83,20 @@ class ScanProblem:
     def learn(self) -> None:
         """Feed the association that `gamma` found to the sensor's bias and clutter map."""
         beliefs, target, probability = self.alpha.beliefs, self.pairs.target, self.found.probability
+        self.site.scans += 1
         identified = beliefs.identity[:, :, HEARD:].sum(axis=(1, 2)) > 0.5
         if self.site.bias.learns:
             heard = beliefs.quiet[:, self.site.world.reporting].min(axis=1, initial=np.inf)
             sure = (identified & (heard <= self.alpha.seconds + Bias.FRESH))[target] & (probability > 0.01)
-            pairs = sure.nonzero()[0]
-            rows = self.pairs.likelihood.rows[pairs]
-            self.site.bias.learn(self.error[pairs], rows, self.alpha.outline[target[pairs]], probability[pairs])
+            used = sure.nonzero()[0]
+            rows = self.pairs.likelihood.rows[used]
+            self.site.bias.learn(self.error[used], rows, self.alpha.outline[target[used]], probability[used])
         if self.site.clutter and self.points is not None:
-            vouched = beliefs.serial[(identified | beliefs.moved) & (beliefs.existence > 0.5)]
-            owner = np.full(len(self.scan), -1)
-            owner[self.pairs.observation[probability > 0.5]] = beliefs.serial[target[probability > 0.5]]
-            self.site.clutter.learn(self.cells, owner, vouched)
+            likely = (probability > 0.01).nonzero()[0]
+            pairs = [self.pairs.observation[likely], beliefs.serial[target[likely]], probability[likely]]
+            self.site.clutter.learn(
+                self.cells, pairs, beliefs.serial, identified | beliefs.moved | under_way(self.alpha)
+            )
 
     def _gate_unlocated(self, target: np.ndarray, origin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Gate on the first column alone."""
@@ -105,7 +114,7 @@ class ScanProblem:
         """b + c, the births and false alarms at each plot, and b's share of it."""
         site, count = self.site, len(self.scan)
         alarms = site.sensor.false_alarms
-        births = np.full(count, 0.0 if self.points is None else BIRTHS_PER_FALSE_ALARM * max(alarms, 1))
+        births = np.full(count, 0.0 if self.points is None else site.births())
         if site.world.field and count > 10 * (alarms + targets) + 1000:
             alarms = count - targets  # interference: taken at its word, each plot would confirm the last scan's
         clutter = np.full(count, max(alarms, 1e-9))
@@ -114,7 +123,7 @@ class ScanProblem:
                 births[zone.holds(self.places)] = 0.0
             if site.clutter:
                 self.cells = site.clutter.cells(self.places, self.spread)
-                clutter = np.maximum(clutter, area * site.clutter.density(self.cells))
+                clutter = clutter + area * site.clutter.excess(self.cells, alarms / area)
         return (births + clutter) * (site.sensor.false_alarm_pdf(self.values, area) + 1e-300), births / (
             births + clutter
         )

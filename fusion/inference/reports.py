@@ -1,11 +1,13 @@
 """A reporting system's part in a step: the paper's TDRS."""
 
 import hashlib
+import math
 
 import numpy as np
 
 from fusion.inference import clusters as clustering
 from fusion.inference import identity as identities
+from fusion.inference.beliefs import AT_REST
 from fusion.inference.beta import factor, solve
 from fusion.inference.clusters import AGE, EAST_RATE, NORTH_RATE, RATE_VARIANCE, VARIANCE
 from fusion.inference.gating import gate
@@ -19,7 +21,8 @@ from fusion.model.reporting import ReportingSystem
 WILD = 0.1  # reports under a live track's identity from somewhere else, relative to births
 TWIN = 0.1  # the share of those that come from a second real target
 SECOND_CLUSTER = 0.02  # that a target's reports fall into two clusters although none has its identity
-STILL = 0.3  # m/s; a slower target needs no course
+DOUBT = 1e4  # an identity's holder that fits its cluster no better than this, relative to a birth, is tried loosely
+LOOSE = 0.003  # the share of clusters whose times or positions are far worse than stated
 NO_PAIRS = np.empty(0, np.int64), np.empty(0, np.int64)
 NO_LIKELIHOOD = Likelihood(np.empty((0, 4, 5)), np.empty(0))
 
@@ -43,11 +46,14 @@ class ReportProblem:
         target, group = self._pairs()
         rows, log_scale = clustering.likelihoods(table, starts, alpha.beliefs.place, alpha.outline, target, group)
         # Every weight of a cluster is taken relative to that of a birth, which keeps them all in range.
-        likelihood = Likelihood(rows, log_scale - log_birth[group] - np.log(REPORT_BIRTHS * world.step))
+        self.log_birth = log_birth + math.log(REPORT_BIRTHS * world.step)
+        likelihood = Likelihood(rows, log_scale - self.log_birth[group])
         anonymous = channel.space < 0
         covered = np.ones(len(alpha.beliefs), bool) if anonymous else None
         self.pairs = Gamma(channel.index, target, group, likelihood, covered, None if anonymous else self.key[group])
         self.evidence = alpha.beliefs.states.evidence(target, likelihood)
+        if world.field and not anonymous and len(doubted := (self.evidence < DOUBT).nonzero()[0]):
+            self._loosen(doubted)
 
     def gamma(self, delta: Delta) -> Gamma:
         link = delta.link.get(self.channel.index)
@@ -72,14 +78,16 @@ class ReportProblem:
         table[:, AGE] = np.maximum(self.alpha.time - reports.time, 0)
         std = system.position_std if reports.position_std is None else reports.position_std
         table[:, VARIANCE] = np.where(np.greater(std, 0), std, system.position_std) ** 2
-        table[:, EAST_RATE], table[:, RATE_VARIANCE] = np.nan, system.velocity_std**2
+        table[:, EAST_RATE:RATE_VARIANCE], table[:, RATE_VARIANCE] = np.nan, system.velocity_std**2
         if self.world.field and reports.speed is not None:
             speed = np.where(np.isfinite(reports.speed), reports.speed, np.nan)
             course = np.nan if reports.course is None else np.radians(reports.course)
-            still = np.isnan(course) & (speed < STILL)
+            still = np.isnan(course) & (speed < AT_REST)
             table[:, EAST_RATE] = np.where(still, 0, speed * np.sin(course))
             table[:, NORTH_RATE] = np.where(still, 0, speed * np.cos(course))
-            table[:, VARIANCE] += (np.fmax(speed, 0) * system.time_std) ** 2
+            speed = np.fmax(speed, 0)
+            table[:, VARIANCE] += (speed * system.time_std) ** 2
+            table[:, RATE_VARIANCE] *= np.minimum(0.2 + speed / 2, 1) ** 2  # much of it is error in course
         return table
 
     def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -99,10 +107,29 @@ class ReportProblem:
         near = gate(
             open_to.nonzero()[0], beliefs.place, self.alpha.outline, last[:, :3].copy(), spread, last[:, AGE].copy()
         )
-        alike = beliefs.kind[near[0]] == self.kind[near[1]]
+        alike = beliefs.airborne[near[0]] == self.kind[near[1]]
         count = len(self.key)
         codes = np.sort(np.concatenate([held[0] * count + held[1], (near[0] * count + near[1])[alike]]))
         return np.divmod(codes[np.diff(codes, prepend=-1) > 0], count)
+
+    def _loosen(self, pairs: np.ndarray) -> None:
+        """Heavy tails: where it fits better, take a cluster under its target's own identity as a poor measurement."""
+        beliefs, target, group = self.alpha.beliefs, self.pairs.target[pairs], self.pairs.observation[pairs]
+        held = (beliefs.keys[target, self.channel.space] == self.key[group, None]).any(axis=1) & (self.key[group] >= 0)
+        pairs, target, group = pairs[held], target[held], group[held]
+        table, starts, _ = self.clusters
+        rows, scale = clustering.likelihoods(
+            clustering.loosened(table), starts, beliefs.place, self.alpha.outline, target, group
+        )
+        loose = Likelihood(rows, scale + math.log(LOOSE) - self.log_birth[group])
+        evidence, tight = beliefs.states.evidence(target, loose), self.pairs.likelihood
+        better = evidence > self.evidence[pairs]
+        pairs = pairs[better]
+        self.evidence[pairs], tight.rows[pairs], tight.log_scale[pairs] = (
+            evidence[better],
+            rows[better],
+            loose.log_scale[better],
+        )
 
     def _not_new(self, delta: Delta, hit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The field model's other origins of a cluster: a wild position, and a target that has a cluster already."""

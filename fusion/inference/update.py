@@ -3,7 +3,7 @@
 import numpy as np
 
 from fusion.inference import identity as identities
-from fusion.inference.beliefs import SLOWEST_INTERVAL, columnwise
+from fusion.inference.beliefs import SLOWEST_INTERVAL, Beliefs, at_rest, columnwise
 from fusion.inference.beta import factor
 from fusion.inference.identity import HEARD, SILENT
 from fusion.inference.messages import Delta, Gamma, Prediction
@@ -12,6 +12,7 @@ from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
 
+STEADILY = 0.9  # the probability of being at the top level of detectability
 SLOW = 1.6  # m/s; a slower ship may report as seldom as a moored one
 
 
@@ -37,7 +38,7 @@ def update(
         channel, link = channels[gamma.source], delta.link.get(gamma.source)
         weights = factor(gamma, channel, alpha, beliefs.identity, link)
         hit, seed = weights.hit * gamma.message, (*seed_at(world, alpha.time), number)
-        mass = beliefs.states.update(weights.miss, gamma.target, hit, gamma.likelihood, seed)
+        mass = _update_states(beliefs, gamma, weights.miss, hit, seed)
         share, observed = _normalise(beliefs.existence, weights.miss, gamma.target, mass)
         if gamma.key is None:
             assert gamma.covered is not None
@@ -50,10 +51,25 @@ def update(
             identities.update(
                 keys, beliefs.identity, channel.space, weights.silent, gamma.target, gamma.key, weight, law
             )
-            _time_reports(beliefs.interval, beliefs.reports, beliefs.quiet, gamma.source, observed, alpha.outline)
+            if len(gamma.target):
+                _note_reports(beliefs, gamma.source, (observed > 0.5).nonzero()[0])
         _learn(beliefs.visibility, beliefs.quiet, gamma.source, channel.chances(alpha.seconds), exposure, observed)
         shares.append(share)
     return shares
+
+
+def _update_states(
+    beliefs: Beliefs, gamma: Gamma, miss: np.ndarray, hit: np.ndarray, seed: tuple[int, ...]
+) -> np.ndarray:
+    """A sensor that does not see a moored ship steadily may not move it: it would end up on the nearest land echo."""
+    states, target, likelihood = beliefs.states, gamma.target, gamma.likelihood
+    pinned = beliefs.moored[target] if gamma.key is None else np.False_
+    if not pinned.any():
+        return states.update(miss, target, hit, likelihood, seed)
+    pinned &= beliefs.visibility[target, gamma.source, -1] < STEADILY
+    mass, free = hit * states.evidence(target, likelihood), (~pinned).nonzero()[0]
+    states.update(miss, target[free], hit[free], likelihood.take(free), seed)
+    return mass
 
 
 def updated(
@@ -103,13 +119,11 @@ def _learn(
             quiet[k, source] = 0.0
 
 
-@kernel
-def _time_reports(
-    interval: np.ndarray, reports: np.ndarray, quiet: np.ndarray, source: int, observed: np.ndarray, outline: np.ndarray
-) -> None:
-    for k in range(len(observed)):
-        if observed[k] > 0.5:
-            slow = outline[k, 0] ** 2 + outline[k, 1] ** 2 < SLOW**2
-            gap = SLOWEST_INTERVAL if slow else min(quiet[k, source], SLOWEST_INTERVAL)
-            interval[k] = max(gap, 0.7 * interval[k])
-            reports[k] += 1
+def _note_reports(beliefs: Beliefs, source: int, heard: np.ndarray) -> None:
+    """Keep what being heard says of these targets: how often they report, and whether they are at rest."""
+    mean, covariance = beliefs.states.moments(heard)
+    speed = np.hypot(mean[:, 2], mean[:, 3])
+    gap = np.where(speed < SLOW, SLOWEST_INTERVAL, np.minimum(beliefs.quiet[heard, source], SLOWEST_INTERVAL))
+    beliefs.interval[heard] = np.maximum(gap, 0.7 * beliefs.interval[heard])
+    beliefs.moored[heard] = at_rest(mean, covariance)
+    beliefs.reports[heard] += 1

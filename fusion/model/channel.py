@@ -11,9 +11,11 @@ from fusion.model.sensor import Sensor
 
 # Each target has, for each source, a hidden level of visibility in a Markov chain. The least visible comes first.
 DETECTABILITY = np.array([0.02, 0.15, 0.4, 1.0])
-DETECTABILITY_PRIOR = np.array([0.05, 0.05, 0.15, 0.75])
+PATCHY = np.array([0.25, 0.1, 0.3, 0.35])  # the share of time at each level, for a sensor as real ones are
+DETECTABILITY_MIXING = 120.0  # seconds
 REPORTING_INTERVAL = np.array([900.0, 180.0, 30.0, 8.0])
 REPORTING_PRIOR = np.array([0.1, 0.25, 0.3, 0.35])
+REPORTING_MIXING = 600.0
 ALWAYS_IN_VIEW = np.array([0.0, 0.0, 0.0, 1.0])
 CERTAIN = 1 - 1e-6  # a miss must never be impossible
 
@@ -54,8 +56,8 @@ def channels_of(models: Mapping[str, Sensor | ReportingSystem], field: bool) -> 
     for index, (name, model) in enumerate(models.items()):
         if isinstance(model, ReportingSystem) and not model.as_plots:
             space = spaces.setdefault(model.identity_type, len(spaces))
-            channels.append(Channel(name, index, model, space, REPORTING_PRIOR, 600.0))
+            channels.append(Channel(name, index, model, space, REPORTING_PRIOR, REPORTING_MIXING))
         else:
             learns = field and isinstance(model, Sensor) and model.learn_detectability
-            channels.append(Channel(name, index, model, -1, DETECTABILITY_PRIOR if learns else ALWAYS_IN_VIEW, 60.0))
+            channels.append(Channel(name, index, model, -1, PATCHY if learns else ALWAYS_IN_VIEW, DETECTABILITY_MIXING))
     return channels

@@ -23,13 +23,15 @@ class Motion(Settings):
 
 SHIPS = Motion(densities=(0.001, 0.06, 2.5), shares=(0.6, 0.3, 0.1))
 AIRCRAFT = Motion(densities=(0.5, 20.0, 400.0), shares=(0.6, 0.3, 0.1), speed_std=150.0)
+CASTING_OFF = 0.003  # how much less often a moored ship is in any but its calmest mode
 
 
 class Motions:
-    """The models of ships and of aircraft, as tables whose first index is `airborne`."""
+    """The models of ships, aircraft and moored ships, as tables whose first index is in that order."""
 
     def __init__(self, ships: Motion, aircraft: Motion) -> None:
-        self.kinds = (ships, aircraft)
+        seldom = np.where(np.greater(ships.densities, min(ships.densities)), CASTING_OFF, 1) * ships.shares
+        self.kinds = (ships, aircraft, ships.model_copy(update={"shares": tuple(seldom)}))
         self.densities = np.array([kind.densities for kind in self.kinds], float)
         self.shares = np.array([np.divide(kind.shares, sum(kind.shares)) for kind in self.kinds])
         self.mixing_time = np.array([kind.mixing_time for kind in self.kinds])

@@ -8,10 +8,11 @@ import numpy as np
 
 from fusion.errors import ConfigError
 from fusion.inference import chi, identity, lifecycle
-from fusion.inference.beliefs import STATES, Beliefs, columnwise, predict, renew, start
+from fusion.inference.beliefs import Beliefs, columnwise, predict, renew, representation, start
 from fusion.inference.estimates import MAX_SOURCES, Estimator
 from fusion.inference.messages import Births, Delta, Gamma, Prediction
 from fusion.inference.outer import FieldLoop, PaperLoop
+from fusion.inference.sightings import Sightings
 from fusion.inference.update import update
 from fusion.model.assumptions import MAX_TARGETS, OUTER_ITERATIONS, PRUNE, Assumptions
 from fusion.model.channel import Channel
@@ -39,8 +40,8 @@ class Coordinator:
         if not 0 < len(channels) <= MAX_SOURCES:
             raise ConfigError(f"there are {len(channels)} sources; give between 1 and {MAX_SOURCES}")
         self.channels, self.world, self.watch = channels, world, Stopwatch()
-        self.estimator = Estimator(channels, world)
-        self.beliefs = start(NO_BIRTHS, np.empty(0, np.int64), channels, world, 0.0, 0)
+        self.estimator, self.sightings = Estimator(channels, world), Sightings(channels)
+        self.beliefs = start(NO_BIRTHS, np.empty(0, np.int64), channels, self.sightings.priors(), world, 0.0, 0)
         self.time: float | None = None
         self.serials = self.track_ids = 0
         self.links = {c.index: chi.LINK_PRIOR for c in channels if c.space >= 0 and world.field}
@@ -53,7 +54,7 @@ class Coordinator:
         channels, world, lap = self.channels, self.world, self.watch.lap
         dt = world.step if self.time is None or not len(self.beliefs) else time - self.time
         lap(None)
-        alpha = predict(self.beliefs, channels, world, time, dt)
+        alpha = predict(self.beliefs, channels, self.sightings.priors(), world, time, dt)
         loop = FieldLoop(alpha, channels, self.links) if world.field else PaperLoop(alpha, channels, world)
         lap("predict")
         answers = sources.associate(range(len(channels)), loop.delta, alpha)
@@ -70,9 +71,9 @@ class Coordinator:
         shares = update(alpha, loop.delta, gammas, channels, world)
         lap("beliefs")
         if world.field:
-            beliefs = self.beliefs
-            lifecycle.yield_to_elders(beliefs, gammas, shares)
-            lifecycle.note_motion(beliefs.moved, beliefs.place, beliefs.birthplace, alpha.outline, beliefs.track_id)
+            lifecycle.yield_to_elders(self.beliefs, gammas, shares)
+            self.sightings.learn(self.beliefs, gammas, shares, dt)
+            lifecycle.note_motion(alpha)
             for source, share in loop.delta.link.items():
                 self.link_up[source] = self.link_up[source] + dt if share > 0.5 else 0.0
         self.time = time
@@ -105,20 +106,22 @@ class Coordinator:
             "beliefs": columns | {"states": vars(columns["states"])},
             "time": self.time,
             "counters": [self.serials, self.track_ids],
+            "sightings": self.sightings.sums.copy(),
             "links": dict(self.links),
             "link_up": self.link_up.copy(),
             "text": [[dict(known) for known in kind] for kind in (self.estimator.labels, self.estimator.names)],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        states = STATES[self.world.settings.beliefs](**saved["beliefs"]["states"])
+        states = representation(self.world)(**saved["beliefs"]["states"])
         self.beliefs = columnwise(np.copy, Beliefs(**saved["beliefs"] | {"states": states}))
         self.time, (self.serials, self.track_ids) = saved["time"], saved["counters"]
+        self.sightings.sums = saved["sightings"].copy()
         self.links, self.link_up = dict(saved["links"]), saved["link_up"].copy()
         self.estimator.labels, self.estimator.names = ([dict(known) for known in kind] for kind in saved["text"])
 
     def _ready(self) -> np.ndarray:
-        return ((self.beliefs.existence > self.world.settings.confirm) & (self.beliefs.track_id == 0)).nonzero()[0]
+        return ((self.beliefs.existence > self.world.confirm) & (self.beliefs.track_id == 0)).nonzero()[0]
 
     def _renew(self, gammas: list[Gamma], time: float) -> None:
         """Prune, and add the newborn."""
@@ -135,7 +138,7 @@ class Coordinator:
                     log.warning(f"over {MAX_TARGETS:,} potential targets: the least likely new ones are not started")
                 best, self._crowded = np.sort(np.argsort(-births.existence, kind="stable")[:room]), True
                 source, births = source[best], Births(*(column[best] for column in births))
-            newborn = start(births, source, self.channels, self.world, time, self.serials)
+            newborn = start(births, source, self.channels, self.sightings.priors(), self.world, time, self.serials)
             self.serials += len(source)
         self.beliefs = renew(beliefs, keep, newborn)
 
