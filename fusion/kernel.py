@@ -11,13 +11,23 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk. No fast maths: every engine must give the same bytes."""
-    options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+def _compiled(function: Function, **options: Any) -> Function:
+    """No fast maths: every engine must give the same bytes."""
+    options |= {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # no folder that can be written, as in a read-only container
         return cast(Function, numba.njit(function, **options))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk. The cache misses a change to a part in another file: delete it then."""
+    return _compiled(function)
+
+
+def part(function: Function) -> Function:
+    """A piece of a kernel's inner loop, which is inlined there."""
+    return _compiled(function, forceinline=True)
 
 
 @cache

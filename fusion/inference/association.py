@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.kernel import kernel
+from fusion.kernel import kernel, part
 
 MAX_ITERATIONS = 100
 TOLERANCE = 1e-4
@@ -32,7 +32,7 @@ def associate(
     return Association(*_iterate(order, starts, target, observation, beta, beta_miss, own))
 
 
-@kernel
+@part
 def _root(parent: np.ndarray, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from fusion.inference.gaussians import Gaussians
 from fusion.inference.hypotheses import Hypotheses
-from fusion.inference.identity import HEARD, SILENT, SLOTS, UNHEARD
+from fusion.inference.identity import HEARD, SILENT, SLOTS, UNHEARD, sticking
 from fusion.inference.messages import Births, Prediction
 from fusion.inference.particles import Particles
 from fusion.kernel import kernel
@@ -120,8 +120,7 @@ def start(
     for channel in channels:
         if channel.space >= 0:
             own = np.flatnonzero(source == channel.index)
-            right, wrong, lost, _ = channel.identity_law
-            sure = (births.key[own] >= 0) * (min(right / (1 - lost), 1.0) if wrong else 1.0)
+            sure = (births.key[own] >= 0) * sticking(channel.identity_law)
             keys[own, channel.space, 0], reports[own] = births.key[own], 1
             identity[own, channel.space, : HEARD + 1] = np.column_stack([0 * sure, 1 - sure, sure])
     covered, quiet = np.zeros((count, len(channels)), bool), np.full((count, len(channels)), np.inf)
@@ -172,7 +171,7 @@ def _age(
     deaths: tuple[float, float, float],
     switch: float,
 ) -> None:
-    """Survival, and the transitions of identity and visibility. `chains` holds each source's mixing, and if it is a sensor."""
+    """Survival, and the transitions of identity and visibility. A row of `chains` is: mixing, is a sensor."""
     levels = visibility.shape[2]
     plain, named, unseen = math.exp(-deaths[0]), math.exp(-deaths[1]), -math.expm1(-deaths[2])
     for k in range(len(existence)):

@@ -29,7 +29,7 @@ def exact(cooperative: np.ndarray, clusters: int) -> np.ndarray:
     for _ in range(5):
         tilt = _slope(max(tilted(tilt).sum(), clusters), clusters)
     while tilted(tilt).sum() < clusters - 1 and tilt < EXTREME:
-        tilt *= 1.5
+        tilt *= 1.05
     leaning = tilted(tilt)
     order = np.argsort(leaning * (1 - leaning), kind="stable")  # the certain ones first keeps the band narrow
     ratio = np.empty(len(chance))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.kernel import kernel
+from fusion.kernel import kernel, part
 from fusion.model.geodesy import Vector, at, dot, frame, plus, turn
 
 AGE, VARIANCE, EAST_RATE, NORTH_RATE, RATE_VARIANCE = range(3, 8)
@@ -121,7 +121,7 @@ def _compress(reports: np.ndarray, first: int, last: int, place: Vector, q: floa
     return log + (_inner(u, u) + _inner(v, v)) / 2
 
 
-@kernel
+@part
 def _inner(a: complex, b: complex) -> float:
     return a.real * b.real + a.imag * b.imag
 

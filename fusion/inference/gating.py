@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from fusion.kernel import kernel
+from fusion.kernel import kernel, part
 from fusion.model.geodesy import at, dot, frame, plus
 
 GATE = 18.0  # squared deviations
 MAX_PAIRS = 48  # for one target in one scan; past it the nearest are kept
 
 
-@kernel
+@part
 def _bucket(column: int, row: int, mask: int) -> int:
     return (column + row * 92821) & mask
 
@@ -38,7 +38,7 @@ def _hash_grid(points: np.ndarray, axes: tuple, size: float) -> tuple[np.ndarray
     return order, starts, sorted_cells
 
 
-@kernel
+@part
 def _distance(gap: tuple, axes: tuple, outline: np.ndarray, k: int, spread: np.ndarray, m: int, age: float) -> float:
     """Squared Mahalanobis distance, with the target taken back to the observation's time."""
     x, y = dot(gap, axes[0]) + age * outline[k, 0], dot(gap, axes[1]) + age * outline[k, 1]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fusion.inference.messages import Births, Likelihood
-from fusion.kernel import kernel
+from fusion.kernel import kernel, part
 from fusion.model.assumptions import Assumptions
 from fusion.model.geodesy import recentre
 from fusion.model.motion import Motions
@@ -64,7 +64,7 @@ class Gaussians:
 # The kernels hold one Gaussian in a (5, 4) scratch array: the covariance, then the mean.
 
 
-@kernel
+@part
 def load(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
     for a in range(4):
         one[4, a] = mean[k, j, a]
@@ -72,7 +72,7 @@ def load(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: i
             one[a, b] = covariance[k, j, a, b]
 
 
-@kernel
+@part
 def add_moments(total: np.ndarray, weight: float, one: np.ndarray) -> None:
     """Add to a weighted sum of first and second moments."""
     for a in range(4):
@@ -81,7 +81,7 @@ def add_moments(total: np.ndarray, weight: float, one: np.ndarray) -> None:
             total[a, b] += weight * (one[a, b] + one[4, a] * one[4, b])
 
 
-@kernel
+@part
 def store(total: np.ndarray, weight: float, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
     """Write the Gaussian that has a sum's moments, and empty the sum."""
     scale = 1 / weight
@@ -92,7 +92,7 @@ def store(total: np.ndarray, weight: float, mean: np.ndarray, covariance: np.nda
             covariance[k, j, a, b], total[a, b] = scale * total[a, b] - mean[k, j, a] * mean[k, j, b], 0.0
 
 
-@kernel
+@part
 def condition(one: np.ndarray, rows: np.ndarray, p: int, log_scale: float) -> float:
     """A Kalman update, one scalar row at a time. Returns the evidence."""
     determinant = 1.0

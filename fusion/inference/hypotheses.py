@@ -79,10 +79,10 @@ def _branch(
                 weights[size] = term
                 a, b = _closest(weights, means, position, velocity)
                 for slot, parts in ((a, (a, b)), (b, (size, size))):
-                    share = weights[parts[0]] + weights[parts[1]]
+                    share = float(weights[parts[0]] + weights[parts[1]])
                     for part in parts:
                         load(one, means, covariances, 0, part)
-                        add_moments(merged, weights[part], one)
+                        add_moments(merged, float(weights[part]), one)
                     store(merged, share, means, covariances, 0, slot)
                     weights[slot] = share if slot == a else share / 2
         for j in range(size):

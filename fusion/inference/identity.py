@@ -7,7 +7,7 @@ free), and masses: non-cooperative, cooperative with an identity not yet heard (
 
 import numpy as np
 
-from fusion.kernel import kernel
+from fusion.kernel import kernel, part
 
 SLOTS = 3
 SILENT, UNHEARD, HEARD = 0, 1, 2
@@ -15,15 +15,21 @@ FORGET = 1e-9
 Law = tuple[float, float, float, float]
 
 
-@kernel
+@part
 def _given_key(said: int, key: int, law: Law) -> float:
     """p(ζ | τ)."""
     return law[2] if said < 0 else law[0] if said == key else law[1]
 
 
-@kernel
+@part
 def _given_unheard(said: int, law: Law) -> float:
     return law[2] if said < 0 else law[3]
+
+
+@kernel
+def sticking(law: Law) -> float:
+    """The share of the unheard mass that goes to an identity on hearing it. The rest stays uniform."""
+    return min((law[0] - law[1]) / (1 - law[2]), 1.0) if law[1] > 0 else 1.0
 
 
 @kernel
@@ -41,7 +47,7 @@ def match(
     return total, held
 
 
-@kernel
+@part
 def _credit(keys: np.ndarray, new: np.ndarray, k: int, space: int, key: int, amount: float) -> None:
     """Give mass to a key. Where no slot is free, the weakest identity goes back to being unheard."""
     weakest = 0
@@ -68,7 +74,7 @@ def update(
 ) -> None:
     """Multiply, in place, by γ(τ): 1 if non-cooperative, else `silent` + Σ `weight` × p(ζ | τ) over its pairs."""
     new, last = np.empty(HEARD + SLOTS), 0
-    sticks = min(law[0] / (1 - law[2]), 1.0) if law[1] > 0 else 1.0  # that an identity just heard is the true one
+    sticks = sticking(law)
     for k in range(len(keys)):
         first = last
         while last < len(target) and target[last] == k:

@@ -37,7 +37,7 @@ class Particles:
     def predict(self, place: np.ndarray, kind: np.ndarray, world: Assumptions, time: float, dt: float) -> np.ndarray:
         rng, motions = np.random.default_rng([*seed_at(world, time), 1]), world.motions
         count = self.weight.shape[1]
-        for k in np.flatnonzero((self.weight**2).sum(axis=1) > 2 / count):
+        for k in np.flatnonzero((self.weight**2).sum(axis=1) > 2 / count).tolist():
             centres, kernel = self._kernels(np.array([k]), RESAMPLING_BANDWIDTH)
             parents = _systematic(self.weight[k], count, rng)
             self._replace(k, parents, centres[0, parents] + _noise(kernel, count, rng)[0])

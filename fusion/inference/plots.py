@@ -13,7 +13,7 @@ from fusion.inference.gaussians import Gaussians
 from fusion.inference.identity import HEARD
 from fusion.inference.lifecycle import under_way
 from fusion.inference.messages import Births, Delta, Gamma, Likelihood, Prediction
-from fusion.model.assumptions import ALREADY_THERE, BIRTHS_PER_FALSE_ALARM, PRUNE, Assumptions
+from fusion.model.assumptions import BIRTHS_PER_FALSE_ALARM, PRUNE, Assumptions
 from fusion.model.channel import Channel
 from fusion.model.geodesy import leave_plane, places_of
 from fusion.model.observations import Scan
@@ -27,21 +27,15 @@ class Site:
     def __init__(self, channel: Channel, world: Assumptions, zones: list[Region]) -> None:
         assert isinstance(channel.model, Sensor)
         self.sensor, self.channel, self.world, self.zones = channel.model, channel, world, zones
-        self.scans = 0
         self.coverage = Coverage(self.sensor)
         self.bias = Bias(self.sensor, world.field and self.sensor.learn_bias)
         self.clutter = ClutterMap(self.sensor) if world.field and self.sensor.learn_clutter else None
 
-    def births(self) -> float:
-        """The mean number of targets that a scan sees for the first time."""
-        unseen = (1 - self.sensor.detection_probability / 2) ** self.scans if self.world.field else 0.0
-        return (BIRTHS_PER_FALSE_ALARM + ALREADY_THERE * unseen) * max(self.sensor.false_alarms, 1)
-
     def save(self) -> dict[str, Any]:
-        return {"scans": self.scans, "bias": self.bias.sums.copy(), "clutter": self.clutter and self.clutter.save()}
+        return {"bias": self.bias.sums.copy(), "clutter": self.clutter and self.clutter.save()}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.scans, self.bias.sums = saved["scans"], saved["bias"].copy()
+        self.bias.sums = saved["bias"].copy()
         if self.clutter:
             self.clutter.restore(saved["clutter"])
 
@@ -83,7 +77,6 @@ class ScanProblem:
     def learn(self) -> None:
         """Feed the association that `gamma` found to the sensor's bias and clutter map."""
         beliefs, target, probability = self.alpha.beliefs, self.pairs.target, self.found.probability
-        self.site.scans += 1
         identified = beliefs.identity[:, :, HEARD:].sum(axis=(1, 2)) > 0.5
         if self.site.bias.learns:
             heard = beliefs.quiet[:, self.site.world.reporting].min(axis=1, initial=np.inf)
@@ -114,7 +107,7 @@ class ScanProblem:
         """b + c, the births and false alarms at each plot, and b's share of it."""
         site, count = self.site, len(self.scan)
         alarms = site.sensor.false_alarms
-        births = np.full(count, 0.0 if self.points is None else site.births())
+        births = np.full(count, 0.0 if self.points is None else BIRTHS_PER_FALSE_ALARM * max(alarms, 1))
         if site.world.field and count > 10 * (alarms + targets) + 1000:
             alarms = count - targets  # interference: taken at its word, each plot would confirm the last scan's
         clutter = np.full(count, max(alarms, 1e-9))

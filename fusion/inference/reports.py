@@ -116,6 +116,8 @@ class ReportProblem:
         """Heavy tails: where it fits better, take a cluster under its target's own identity as a poor measurement."""
         beliefs, target, group = self.alpha.beliefs, self.pairs.target[pairs], self.pairs.observation[pairs]
         held = (beliefs.keys[target, self.channel.space] == self.key[group, None]).any(axis=1) & (self.key[group] >= 0)
+        if not held.any():
+            return
         pairs, target, group = pairs[held], target[held], group[held]
         table, starts, _ = self.clusters
         rows, scale = clustering.likelihoods(

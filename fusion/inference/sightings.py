@@ -13,8 +13,8 @@ from fusion.model.channel import ALWAYS_IN_VIEW, PATCHY, Channel
 
 MEMORY = 1800.0  # seconds
 GUESS = np.array([0.0, 5.0])  # plots seen and expected, before there are any
-DOUBTED, TRUSTED = 0.65, 0.85  # plots seen, as a share of those expected
-LEAST_DOUBT = 0.03
+DOUBTED, TRUSTED = 0.7, 0.88  # plots seen, as a share of those expected
+LEAST_DOUBT = 0.06
 
 
 class Sightings:
@@ -35,7 +35,7 @@ class Sightings:
     def learn(self, beliefs: Beliefs, gammas: list[Gamma], shares: list[np.ndarray], dt: float) -> None:
         self.sums *= math.exp(-dt / MEMORY)
         for gamma, share in zip(gammas, shares, strict=True):
-            if gamma.key is None:
+            if gamma.covered is not None:
                 weight = beliefs.existence * ((beliefs.track_id > 0) & gamma.covered)
                 in_view = self.channels[gamma.source].chances(dt)[-1]
                 self.sums[gamma.source] += (weight[gamma.target] * share).sum(), in_view * weight.sum()

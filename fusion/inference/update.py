@@ -67,8 +67,9 @@ def _update_states(
     if not pinned.any():
         return states.update(miss, target, hit, likelihood, seed)
     pinned &= beliefs.visibility[target, gamma.source, -1] < STEADILY
-    mass, free = hit * states.evidence(target, likelihood), (~pinned).nonzero()[0]
-    states.update(miss, target[free], hit[free], likelihood.take(free), seed)
+    mass, held, free = np.empty(len(target)), pinned.nonzero()[0], (~pinned).nonzero()[0]
+    mass[held] = hit[held] * states.evidence(target[held], likelihood.take(held))
+    mass[free] = states.update(miss, target[free], hit[free], likelihood.take(free), seed)
     return mass
 
 

@@ -15,7 +15,6 @@ PAPER_STEP = 10.0  # the paper's per-step figures hold at this many seconds
 OUTER_ITERATIONS = 3
 PRUNE = 1e-4
 BIRTHS_PER_FALSE_ALARM = 0.004
-ALREADY_THERE = 0.3  # the same for a sensor's first scan, to which every target is new
 REPORT_BIRTHS = 1e-11  # new cooperative targets per square metre and second
 NEWBORN_COOPERATIVE = 0.5  # 1 - p⁰
 MAX_PLOTS = 1_000_000
@@ -33,12 +32,7 @@ class TrackerSettings(Settings):
         None, gt=0, description="One constant-velocity model with the paper's σ_u, m/s², in place of the default set."
     )
     motion: str | None = Field(None, description="The name of a plugin's motion model, for all targets.")
-    confirm: float | None = Field(
-        None,
-        gt=0,
-        lt=1,
-        description="The existence at which a track is shown: P_th. Default: 0.9, or the paper's 0.95.",
-    )
+    confirm: float = Field(0.95, gt=0, lt=1, description="The existence at which a track is shown: P_th.")
     coast: float = Field(600.0, gt=0, description="Seconds with no observation after which a track ends.")
     chi: Literal["exact", "lc"] = Field("exact", description="Paper model: the exact outer loop, or its LC form.")
     beliefs: Literal["gaussian", "particle"] = Field("gaussian", description="How a target's state is represented.")
@@ -65,14 +59,13 @@ class Assumptions:
     """Added for a target that nothing can detect."""
     switch_on_rate: float
     """From non-cooperative to cooperative: the paper's p^t."""
-    confirm: float
     drop: float
     """The existence below which a track is no longer shown."""
 
     @staticmethod
     def of(settings: TrackerSettings, models: list[Sensor | ReportingSystem], motion: Motion | None) -> "Assumptions":
         field = settings.model == "field"
-        death, confirm = _rate(0.001), settings.confirm or (0.9 if field else 0.95)
+        death = _rate(0.001)
         kinds = [motion or kind for kind in (SHIPS, AIRCRAFT)]
         if settings.acceleration_std or not (field or motion):
             defaults = (0.05, 2.0)
@@ -90,8 +83,7 @@ class Assumptions:
             identified_death_rate=_rate(1e-6) if field else death,
             hidden_death_rate=1 / 15 if field else 0.0,
             switch_on_rate=_rate(0.01 if field else 0.1),
-            confirm=confirm,
-            drop=min(0.5, confirm) if field else confirm,
+            drop=min(0.5, settings.confirm) if field else settings.confirm,
         )
 
 

@@ -7,34 +7,34 @@ import math
 
 import numpy as np
 
-from fusion.kernel import kernel
+from fusion.kernel import kernel, part
 
 RADIUS = 6378137.0
 ECCENTRICITY2 = 0.00669437999014
 Vector = tuple[float, float, float]
 
 
-@kernel
+@part
 def at(points: np.ndarray, row: int) -> Vector:
     return points[row, 0], points[row, 1], points[row, 2]
 
 
-@kernel
+@part
 def put(points: np.ndarray, row: int, point: Vector) -> None:
     points[row, 0], points[row, 1], points[row, 2] = point
 
 
-@kernel
+@part
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@part
 def plus(a: Vector, times: float, b: Vector) -> Vector:
     return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]
 
 
-@kernel
+@part
 def frame(place: Vector) -> tuple[Vector, Vector, Vector]:
     """Unit vectors east, north and up."""
     x, y, z = place[0], place[1], place[2] / (1 - ECCENTRICITY2)
@@ -45,7 +45,7 @@ def frame(place: Vector) -> tuple[Vector, Vector, Vector]:
     return (-sin, cos, 0.0), (-up * cos, -up * sin, out), (out * cos, out * sin, up)
 
 
-@kernel
+@part
 def _on_surface(point: Vector) -> Vector:
     x, y, z = point
     scale = RADIUS / math.sqrt(x * x + y * y + z * z / (1 - ECCENTRICITY2))
@@ -61,7 +61,7 @@ def turn(start: Vector, end: Vector) -> tuple[float, float]:
     return (cos / length, sin / length) if length > 0 else (1.0, 0.0)
 
 
-@kernel
+@part
 def walk(place: Vector, east: float, north: float) -> Vector:
     """The place at a short offset."""
     axes = frame(place)

@@ -121,7 +121,7 @@ class Coordinator:
         self.estimator.labels, self.estimator.names = ([dict(known) for known in kind] for kind in saved["text"])
 
     def _ready(self) -> np.ndarray:
-        return ((self.beliefs.existence > self.world.confirm) & (self.beliefs.track_id == 0)).nonzero()[0]
+        return ((self.beliefs.existence > self.world.settings.confirm) & (self.beliefs.track_id == 0)).nonzero()[0]
 
     def _renew(self, gammas: list[Gamma], time: float) -> None:
         """Prune, and add the newborn."""
