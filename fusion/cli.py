@@ -5,7 +5,7 @@ import os
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -60,7 +60,8 @@ def replay(
     ],
     output: Outputs = None,
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the tracker or the sources.")
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting of the tracker or sources, or their type."),
     ] = None,
     engine: EngineChoice = None,
     ray_address: RayAddress = None,
@@ -101,22 +102,31 @@ def main() -> None:
     try:
         app = typer.Typer(
             help="Fuse radar plots with AIS and ADS-B into identified tracks.",
-            no_args_is_help=True,
             add_completion=False,
             pretty_exceptions_enable=False,
             rich_markup_mode=None,
         )
-        for name, command in (
-            {"run": run, "replay": replay, "plugins": plugins} | Registry().offered("commands")
-        ).items():
+        commands: dict[str, Any] = {"run": run, "replay": replay, "plugins": plugins} | Registry().offered("commands")
+        for name, command in commands.items():
             app.command(name)(command)
-        app(prog_name="fusion")
+        sys.exit(app(sys.argv[1:] or ["--help"], prog_name="fusion", standalone_mode=False))
     except Exception as error:
         if os.environ.get("FUSION_TRACEBACK"):
             raise
-        expected = isinstance(error, FusionError | OSError)
-        log.error(str(error) if expected else f"{described(error)}; set FUSION_TRACEBACK=1 to see more")
-        sys.exit(2 if isinstance(error, ConfigError) else 1)
+        message, status = _explained(error)
+        log.error(" ".join(message.splitlines()))
+        sys.exit(status)
+
+
+def _explained(error: Any) -> tuple[str, int]:
+    """What to say, and the exit status."""
+    if hasattr(error, "format_message"):  # Typer's complaints, whose class varies with its version
+        command = error.ctx.command_path if getattr(error, "ctx", None) else "fusion"
+        cause = error.format_message().replace("Value error, ", "").rstrip(".?")
+        return f"{cause}; see `{command} --help`", error.exit_code
+    if isinstance(error, FusionError | OSError):
+        return str(error), 2 if isinstance(error, ConfigError) else 1
+    return f"{described(error)}; set FUSION_TRACEBACK=1 to see more", 1
 
 
 def _mark_level(record: logging.LogRecord) -> bool:

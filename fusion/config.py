@@ -38,9 +38,13 @@ class Config:
     plugin_files: dict[str, str]
     """The text of local plugins, by path."""
 
+    @property
+    def live(self) -> bool:
+        return any(source.live for source in self.sources.values())
 
-def load(config: str | Path | Mapping[str, Any], outputs: Sequence[str] = ()) -> Config:
-    """`outputs`, if there are any, take the place of the configured sinks."""
+
+def load(config: str | Path | Mapping[str, Any], outputs: Sequence[str | dict[str, Any]] = ()) -> Config:
+    """`outputs`, which are targets or `[[sink]]` tables, take the place of the configured sinks."""
     if isinstance(config, Mapping):
         tables, folder, place = config, Path.cwd(), partial(_place, "configuration", "")
     else:
@@ -75,26 +79,42 @@ def load(config: str | Path | Mapping[str, Any], outputs: Sequence[str] = ()) ->
     for number, table in enumerate(top.sink):
         sinks[_unused(table.get("type", ""), sinks)] = build("sink", number, table)
     if outputs or not sinks:
-        sinks = {str(target): _output(registry, str(target)) for target in outputs or ["-"]}
+        sinks = {}
+        for number, target in enumerate(outputs or ["-"]):
+            if isinstance(target, dict):
+                sinks[_unused(target.get("type", ""), sinks)] = build("sink", number, target)
+            else:
+                sinks[str(target)] = _output(registry, str(target))
     _check_together(sources, sinks)
     return Config(tracker, motion, sources, sinks, files)
 
 
 def for_replay(patterns: Sequence[str], assignments: Sequence[str]) -> dict[str, Any]:
-    """The tables that track these files. Each `key=value` goes to the tracker, or to every source that knows it."""
-    kinds = Registry().offered("sources")
+    """The tables that track these files. Each `key=value` goes to the tracker, or to every source that knows it.
+
+    `type` names the source that reads them all, in place of recognising each.
+    """
+    registry = Registry()
+    kinds = registry.offered("sources")
+    named = [text.removeprefix("type=") for text in assignments if text.startswith("type=")]
+    if named and "path" not in _named(registry, "source", named[-1], "--set type").model_fields:
+        raise ConfigError(f"--set type={named[-1]}: that source reads no file; choose another, or use `fusion run`")
     groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
     for pattern in patterns:
         matches = [pattern] if pattern == "-" or Path(pattern).exists() else sorted(glob.glob(pattern))
         if not matches:
             raise ConfigError(f"{pattern}: no such file; check its path")
         for path in map(Path, matches):
-            table = _recognised(kinds, path)
+            if path.is_dir():
+                raise ConfigError(f"{path} is a folder; name the files in it, such as '{path / '*'}'")
+            table = {"type": named[-1], "path": path} if named else _recognised(kinds, path)
             given = table.pop("path")
             groups.setdefault(repr(table), (table, []))[1].append(given)
-    sources = [table | {"path": paths if len(paths) > 1 else paths[0]} for table, paths in groups.values()]
+    sources: list[dict[str, Any]] = [
+        table | {"path": paths if len(paths) > 1 else paths[0]} for table, paths in groups.values()
+    ]
     tracker: dict[str, Any] = {"step": 10.0}
-    for assignment in assignments:
+    for assignment in (text for text in assignments if not text.startswith("type=")):
         key, equals, text = assignment.partition("=")
         takers = [tracker] if key in TrackerSettings.model_fields else []
         takers += [table for table in sources if key in kinds[table["type"]].model_fields]
@@ -110,14 +130,12 @@ def for_replay(patterns: Sequence[str], assignments: Sequence[str]) -> dict[str,
 
 
 def _recognised(kinds: dict[str, type[Source]], path: Path) -> dict[str, Any]:
-    if path.is_dir():
-        raise ConfigError(f"{path} is a folder; name the files in it, such as '{path / '*'}'")
     for name, kind in kinds.items():
         if (settings := kind.recognise(path)) is not None:
             return {"type": name, **settings}
     raise FusionError(
         f"{path}: found no AIS sentences, SBS messages or CSV header with time, identity, latitude and longitude;"
-        " radar plots and other layouts need a configuration, for `fusion run`"
+        " name its source, as in --set type=reports-csv, or write a configuration for `fusion run`"
     )
 
 

@@ -52,7 +52,7 @@ def markdown(registry: Registry) -> str:
         "",
         "This page is the output of `fusion plugins --markdown`. Units are metres, seconds and degrees.",
     ]
-    sections = {"Top level": Tables, "`[tracker]`": TrackerSettings, **SHARED}
+    sections: dict[str, type[Settings]] = {"Top level": Tables, "`[tracker]`": TrackerSettings, **SHARED}
     for kind in ("source", "sink"):
         sections |= {f"The `{name}` {kind}": plugin for name, plugin in registry.offered(kind + "s").items()}
     for title, settings in sections.items():

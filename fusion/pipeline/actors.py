@@ -1,32 +1,33 @@
 """The Ray engine: the same stages and conductor as the local one, each in an actor."""
 
-import glob
 import logging
 import pickle
 import socket
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from threading import Event
 from typing import Any
 
 import numpy as np
 import ray
 from ray import cloudpickle
 from ray.exceptions import RayError
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from fusion.config import Config, paths_of
+from fusion.config import Config
 from fusion.errors import ConfigError, FusionError
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.conductor import Conductor, Plan
 from fusion.pipeline.engine import Lost
+from fusion.pipeline.placement import home_of, nodes, offered, on, place, this_node
 from fusion.pipeline.stage import Answer, SourceStage
-from fusion.plugin import Source
 from fusion.registry import described, load_file
 
 log = logging.getLogger("fusion")
-PATIENCE = 20.0  # seconds after which the log says what the run is waiting for
+PATIENCE = 2.0  # seconds after which a wait is checked for a node that is gone
+REMINDER = 60.0  # seconds between warnings of that
 LEAST_DEADLINE = 2.0  # seconds that a live source's actor has to answer, if a step is shorter
 
 
@@ -34,36 +35,53 @@ class Host:
     """An actor's body. Ray restarts it empty, so it says so until it is opened again. Errors come back as values."""
 
     def __init__(self, name: str, plugin_files: dict[str, str], make: bytes) -> None:
-        self.name, self.plugin_files, self.make = name, plugin_files, make
-        self.inner: Any = None
-        self.opened = False
+        self.name, self.opened = name, False
+        self.node = f"on the node {socket.gethostname()} at {ray.util.get_node_ip_address()}, id {this_node()[:8]}"
+        try:  # before any call, whose arguments may be of a plugin's classes
+            for path, text in plugin_files.items():
+                load_file(path, text)
+            self.inner = pickle.loads(make)()
+        except Exception as error:
+            self.inner = ConfigError(
+                f"{name} cannot be loaded {self.node}: {described(error)}; install its plugin there"
+            )
 
     def __repr__(self) -> str:
         return self.name
 
     def call(self, method: str, *arguments: Any) -> Any:
-        node = f"on the node {socket.gethostname()} ({ray.util.get_node_ip_address()}, {_node_id()[:8]})"
-        try:
-            if self.inner is None:
-                for path, text in self.plugin_files.items():
-                    load_file(path, text)
-                self.inner = pickle.loads(self.make)()
-        except Exception as error:
-            return ConfigError(f"{self.name} cannot be loaded {node}: {described(error)}; install its plugin there")
+        if isinstance(self.inner, ConfigError):
+            return self.inner
         if not self.opened and method not in ("prepare", "open", "close"):
             return Lost(f"{self.name} died")
         try:
-            result = getattr(self.inner, method)(*arguments)
+            result = self.perform(method, arguments)
         except (FusionError, Lost) as error:
-            return type(error)(f"{error} ({node})") if method == "prepare" else error
+            return error
         except Exception as error:
-            return FusionError(f"{self.name} raised {described(error)} {node}")
+            return FusionError(f"{self.name} raised {described(error)} {self.node}")
         self.opened = self.opened or method == "open"
         return result
 
+    def perform(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        return getattr(self.inner, method)(*arguments)
 
-def _node_id() -> str:
-    return str(ray.get_runtime_context().get_node_id())
+
+class CoordinatorActor(Host):
+    """Named apart, so that `ps` tells it from the sources."""
+
+
+class SourceActor(Host):
+    prepared = False
+
+    def perform(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        try:
+            if method == "open" and not self.prepared:
+                self.inner.prepare()  # it was restarted, perhaps on another node
+            self.prepared = True
+            return super().perform(method, arguments)
+        except FusionError as error:
+            raise type(error)(f"{error} ({self.node})") from None
 
 
 def _result(reference: Any, name: str) -> Any:
@@ -100,7 +118,7 @@ class RayStages:
 
     def ask(self, which: Sequence[int], method: str, *arguments: Any) -> dict[int, Any]:
         for index, call in list(self._behind.items()):
-            if ray.wait([call], timeout=0)[0]:
+            if method != "again" and ray.wait([call], timeout=0)[0]:  # none rejoins in the middle of a step
                 del self._behind[index]
                 self._gather({index: call})
         shared = [ray.put(value) if _size(value) > 100_000 else value for value in arguments]
@@ -118,10 +136,8 @@ class RayStages:
     def _gather(self, calls: dict[int, Any]) -> dict[int, Any]:
         if self.deadline is None:
             return {index: _result(call, self.names[index]) for index, call in calls.items()}
-        ready, results = (
-            ray.wait(list(calls.values()), num_returns=len(calls), timeout=self.deadline)[0] if calls else [],
-            {},
-        )
+        ready = ray.wait(list(calls.values()), num_returns=len(calls), timeout=self.deadline)[0] if calls else []
+        results = {}
         for index, call in calls.items():
             try:
                 if call in ready:
@@ -136,79 +152,71 @@ class RayStages:
 class RayEngine:
     can_lose = True
 
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    def __init__(self, config: Config, stopping: Event) -> None:
+        self.config, self.stopping = config, stopping
+        self.sources = list(config.sources.values())
         self.names = [f"source {name}" for name in config.sources]
-        self.actors = [
-            self._actor(name, partial(SourceStage, source), _placement(source))
-            for name, source in zip(self.names, config.sources.values(), strict=True)
-        ]
+        placements = [place(source) for source in self.sources]
+        self.homes = [home for _, home in placements]
+        self.actors = [self._stage(index, options) for index, (options, _) in enumerate(placements)]
+        self.coordinator: Any = None
+        self._warning_due = 0.0
 
     def prepare(self) -> list[Sensor | ReportingSystem]:
-        self._models = [actor.call.remote("prepare") for actor in self.actors]
-        return [self._prepared(index) for index in range(len(self.actors))]
+        calls = [actor.call.remote("prepare") for actor in self.actors]
+        return [self._prepared(index, call) for index, call in enumerate(calls)]
 
     def start(self, plan: Plan) -> None:
-        stages = RayStages(self.actors[:], self.names, max(plan.world.step, LEAST_DEADLINE) if plan.live else None)
-        self.actors.append(self._actor("the coordinator", partial(Conductor, stages, plan), _on(_node_id())))
+        self.plan = plan
+        stages = RayStages(self.actors, self.names, max(plan.world.step, LEAST_DEADLINE) if plan.live else None)
+        self.coordinator = self._actor(
+            CoordinatorActor, "the coordinator", partial(Conductor, stages, plan), on(this_node())
+        )
 
     def submit(self, method: str, *arguments: Any) -> Callable[[], Any]:
-        return partial(self._wait, self.actors[-1].call.remote(method, *arguments), "the coordinator")
+        return partial(self._wait, self.coordinator.call.remote(method, *arguments), "the coordinator")
+
+    def revive(self) -> None:
+        """Ray restarts actors itself, unless they are tied to a node that is gone: that comes back with a new id."""
+        for index, source in enumerate(self.sources):
+            if self.homes[index] and self.homes[index] not in nodes():
+                while not (home := home_of(source)):
+                    self._miss(f"the files of {self.names[index]}")
+                    self.stopping.wait(PATIENCE)
+                ray.kill(self.coordinator)
+                self.actors[index], self.homes[index] = self._stage(index, on(home)), home
+                self.start(self.plan)
 
     def close(self) -> None:
         with suppress(RayError):
-            ray.wait(
-                [a.call.remote("close") for a in self.actors[: len(self.names)]], num_returns=len(self.names), timeout=3
-            )
-            for actor in self.actors:
+            ray.wait([actor.call.remote("close") for actor in self.actors], num_returns=len(self.actors), timeout=3)
+            for actor in filter(None, [*self.actors, self.coordinator]):
                 ray.kill(actor)
 
-    def _prepared(self, index: int) -> Sensor | ReportingSystem:
+    def _prepared(self, index: int, call: Any) -> Sensor | ReportingSystem:
         for _ in range(5):
             with suppress(Lost):
-                return self._wait(self._models[index], self.names[index])  # type: ignore[no-any-return]
-            self._models[index] = self.actors[index].call.remote("prepare")
+                return self._wait(call, self.names[index])  # type: ignore[no-any-return]
+            call = self.actors[index].call.remote("prepare")
         raise FusionError(f"{self.names[index]} dies as it starts; is track-fusion installed on its node?")
 
-    def _actor(self, name: str, make: Callable[[], Any], placement: dict[str, Any]) -> Any:
-        actor = ray.remote(Host).options(num_cpus=0, max_restarts=-1, **placement)
+    def _stage(self, index: int, options: dict[str, Any]) -> Any:
+        return self._actor(SourceActor, self.names[index], partial(SourceStage, self.sources[index]), options)
+
+    def _actor(self, kind: type[Host], name: str, make: Callable[[], Any], options: dict[str, Any]) -> Any:
+        actor = ray.remote(kind).options(num_cpus=0, max_restarts=-1, **options)
         return actor.remote(name, self.config.plugin_files, cloudpickle.dumps(make))
 
     def _wait(self, call: Any, name: str) -> Any:
         while not ray.wait([call], timeout=PATIENCE)[0]:
-            for source in self.config.sources.values():
-                if source.resources and not _offered(source.resources):
-                    log.warning(f"waiting for a node with the resources {source.resources}, for source {source.name}")
+            for source in self.sources:
+                if source.resources and not source.live and not offered(source.resources):
+                    self._miss(f"the resources {source.resources}, for source {source.name}")
         return _result(call, name)
 
-
-def _on(node: str) -> dict[str, Any]:
-    return {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
-
-
-def _offered(resources: dict[str, float]) -> bool:
-    nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-    return any(all(node.get(key, 0) >= amount for key, amount in resources.items()) for node in nodes)
-
-
-def _placement(source: Source) -> dict[str, Any]:
-    """Where its resources say; else where its files are, looking here first; a feed here; anything else anywhere."""
-    if source.resources:
-        if not _offered(source.resources):
-            raise ConfigError(f"source {source.name}: no node has the resources {source.resources}; see `ray status`")
-        return {"resources": {key: min(amount, 0.001) for key, amount in source.resources.items()}}  # labels, so shared
-    paths = [str(path) for path in paths_of(source)]
-    if "-" in paths:
-        raise ConfigError(f"source {source.name}: an actor cannot read standard input; use --engine local")
-    if not (paths or source.live):
-        return {"scheduling_strategy": "SPREAD"}
-    if not _exist(paths):
-        for node in (node["NodeID"] for node in ray.nodes() if node["Alive"] and node["NodeID"] != _node_id()):
-            with suppress(RayError):
-                if ray.get(ray.remote(_exist).options(num_cpus=0, **_on(node)).remote(paths)):
-                    return _on(node)
-    return _on(_node_id())
-
-
-def _exist(paths: list[str]) -> bool:
-    return all(glob.glob(glob.escape(path)) or glob.glob(path) for path in paths)
+    def _miss(self, what: str) -> None:
+        if self.stopping.is_set():
+            raise Lost(f"no node has {what}")
+        if time.monotonic() > self._warning_due:
+            self._warning_due = time.monotonic() + REMINDER
+            log.warning(f"waiting for a node with {what}")

@@ -2,13 +2,14 @@
 
 import os
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from fusion.config import Config
+from fusion.config import Config, paths_of
 from fusion.errors import ConfigError, FusionError
 
 FORMAT = "track-fusion checkpoint"
@@ -20,12 +21,15 @@ MAY_CHANGE = {"engine", "latency", "resources"}
 class CheckpointFile:
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path
+        if path.resolve() in (p.resolve() for sink in config.sinks.values() for p in paths_of(sink)):
+            raise ConfigError(f"--checkpoint {path} is also a sink's file; name another")
         parts: dict[str, Any] = {"tracker": config.tracker}
         parts |= {f"source {name}": source for name, source in config.sources.items()}
         parts |= {f"sink {name}": sink for name, sink in config.sinks.items()}
         # Defaults are left out, so that a setting added in a later release refuses no checkpoint.
         self.settings = {
-            part: {"order": number} | settings.model_dump(mode="json", exclude_defaults=True, exclude=MAY_CHANGE)
+            part: {"order": number, "type": type(settings).__name__}
+            | settings.model_dump(mode="json", exclude_defaults=True, exclude=MAY_CHANGE)
             for number, (part, settings) in enumerate(parts.items())
         }
 
@@ -40,6 +44,8 @@ class CheckpointFile:
             outer = msgpack.unpackb(self.path.read_bytes())
             known, version = outer["format"] == FORMAT, outer["version"]
             whole = version != VERSION or zlib.crc32(outer["body"]) == outer["crc32"]
+        except OSError as error:
+            raise ConfigError(f"--checkpoint {self.path}: {error.strerror}; name a file that can be read") from None
         except (ValueError, TypeError, LookupError, msgpack.UnpackException):
             known = False
         if not known or not whole:
@@ -64,7 +70,8 @@ class CheckpointFile:
                 os.fsync(file.fileno())
             draft.replace(self.path)
         except OSError as error:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
             raise FusionError(
                 f"cannot write {self.path}: {error.strerror}; put that right and run the same command"
             ) from None

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import secrets
 import site
 import socket
 import sys
@@ -13,7 +14,8 @@ from pathlib import Path
 from fusion.errors import ConfigError, FusionError
 
 LOOPBACK_ONLY = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # despite its name, on every system
-QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_BACKEND_LOG_LEVEL": "warning", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
+QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
+TOKEN = secrets.token_hex(32)  # one for every private Ray of this process, as Ray reads it only once
 
 
 @contextmanager
@@ -45,11 +47,15 @@ def private_ray() -> Iterator[str]:
     short = len(tempfile.gettempdir()) < 20  # Ray's socket paths must fit in 103 bytes
     with tempfile.TemporaryDirectory(prefix="ray", dir=None if short else "/tmp", ignore_cleanup_errors=True) as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        token = Path(home, ".ray", "auth_token")  # or Ray makes one, and says so on the terminal
+        token.parent.mkdir(0o700)
+        token.touch(0o600)
+        token.write_text(TOKEN)
         kept = {
             "PYTHONUSERBASE": site.getuserbase(),
             "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")),
         }
-        with _environment(kept | QUIET | {LOOPBACK_ONLY: "0", "HOME": home}):
+        with _environment(kept | QUIET | {LOOPBACK_ONLY: "0", "HOME": home, "RAY_AUTH_MODE": "token"}):
             yield home
 
 

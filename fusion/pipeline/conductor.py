@@ -10,7 +10,9 @@ import numpy as np
 from fusion.errors import FusionError
 from fusion.inference.messages import Delta, Gamma, Prediction
 from fusion.model.assumptions import Assumptions
-from fusion.model.channel import Channel
+from fusion.model.channel import channels_of
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
 from fusion.pipeline.coordinator import Coordinator
 from fusion.pipeline.stage import Answer, Status
 from fusion.pipeline.steps import step_number, stops
@@ -33,7 +35,7 @@ class Stages(Protocol):
 
 
 class Plan(NamedTuple):
-    channels: list[Channel]
+    models: dict[str, Sensor | ReportingSystem]
     world: Assumptions
     live: bool
     draws: bool
@@ -57,11 +59,12 @@ class Step(NamedTuple):
 class Conductor:
     def __init__(self, stages: Stages, plan: Plan) -> None:
         self.stages, self.plan = stages, plan
-        self.everyone = range(len(plan.channels))
+        self.channels = channels_of(plan.models, plan.world.field)
+        self.everyone = range(len(self.channels))
 
     def open(self, saved: dict[str, Any] | None) -> Step:
         """Start, or go back to what `save` gave."""
-        channels, world, _, draws = self.plan
+        channels, world, draws = self.channels, self.plan.world, self.plan.draws
         self.coordinator = Coordinator(channels, world)
         self.saved_sources = list(saved["sources"]) if saved else [None] * len(channels)
         if saved:
@@ -104,7 +107,7 @@ class Conductor:
         for index, answer in answers.items():
             self.next_times[index], self.failure = answer.next_time, self.failure or answer.failure
             if (seen := answer.observations) is not None:
-                name = self.plan.channels[index].name
+                name = self.channels[index].name
                 self.observations[name] = np.concatenate([self.observations.get(name, seen[:0]), seen])
 
     def _next_time(self) -> float | None:

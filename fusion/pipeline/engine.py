@@ -27,6 +27,9 @@ class Engine(Protocol):
     def submit(self, method: str, *arguments: Any) -> Callable[[], Any]:
         """Call a method of the conductor. Returns the function that waits for its result."""
 
+    def revive(self) -> None:
+        """After `Lost`, see that every process is on its way back."""
+
     def close(self) -> None: ...
 
 
@@ -60,6 +63,9 @@ class LocalEngine:
 
     def submit(self, method: str, *arguments: Any) -> Callable[[], Any]:
         return partial(getattr(self.conductor, method), *arguments)
+
+    def revive(self) -> None:
+        """Nothing here dies alone."""
 
     def close(self) -> None:
         self.stages.tell("close")

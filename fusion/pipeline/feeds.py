@@ -26,6 +26,8 @@ class Recording:
         self.tally = Tally()
         self.failure: FusionError | None = None
         """Why the stream ended early. What came before it is still tracked."""
+        self.span: tuple[float, float] | None = None
+        """The times of a recording's first and last observations so far."""
         self._source, self._model, self._closed = source, model, False
         self._stream = self._screened()
         self.cutter = Cutter(self._ordered())
@@ -61,6 +63,7 @@ class Recording:
                 [batch] = in_order([batch])
             if (kept := self._after(batch, latest - 2 * SLACK, "out of time order")) is not None:
                 latest = last_time(kept)
+                self.span = self.span[0] if self.span else float(np.min(kept.time)), latest
                 yield kept
 
     def _after(self, batch: Batch, limit: float, reason: str) -> Batch | None:

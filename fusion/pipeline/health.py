@@ -12,6 +12,7 @@ from fusion.errors import ConfigError
 from fusion.pipeline.conductor import Report
 from fusion.pipeline.outputs import Output
 from fusion.pipeline.stage import Status
+from fusion.tally import Tally
 from fusion.tracks import Tracks
 
 log = logging.getLogger("fusion")
@@ -19,12 +20,15 @@ LOG_PERIOD = 30.0
 
 
 class Health:
-    def __init__(self, sources: list[str], outputs: list[Output]) -> None:
-        self.names, self.outputs = sources, outputs
+    def __init__(self, sources: list[str], outputs: list[Output], live: bool) -> None:
+        self.names, self.outputs, self.live = sources, outputs, live
         self.sources: dict[str, Status] = {}
         self.report = Report({}, {}, 0)
         self.steps = self.rows = self.tracks = self.started = self.restarts = 0
         self.time = self.lag = 0.0
+        self._silent: set[str] = set()
+        self._earlier: dict[str, Tally] = {}
+        """By live source, what its actors counted before they died."""
         self._warned: set[tuple[str, str]] = set()
         self._began = self._logged = time.monotonic()
         self._bar: Any = None
@@ -38,12 +42,44 @@ class Health:
 
     def update(self, report: Report) -> None:
         self.report = report
-        self.sources = self.sources | {self.names[index]: status for index, status in report.sources.items()}
+        statuses = {self.names[index]: status for index, status in report.sources.items()}
+        self.sources = self.sources | (self._follow(statuses) if self.live else statuses)
         for name, status in self.sources.items():
             for reason, where in status.tally.examples.items():
                 if (name, reason) not in self._warned:
                     self._warned.add((name, reason))
                     log.warning(f"{name}: {where + ': ' if where else ''}{reason}")
+
+    def _follow(self, statuses: dict[str, Status]) -> dict[str, Status]:
+        """Tell of live sources that go and come back. Returns their statuses with counts for the whole run."""
+        silent = set(self.names) - set(statuses)
+        for name in sorted(silent - self._silent):
+            log.warning(f"source {name} does not answer; the run goes on without it")
+        for name, status in statuses.items():
+            if name in self.sources and status.process != self.sources[name].process:
+                self._earlier[name], self.restarts = self.sources[name].tally, self.restarts + 1
+                log.info(f"source {name} is back, in a new process")
+            elif name in self._silent:
+                log.info(f"source {name} is back")
+            if earlier := self._earlier.get(name):
+                status.tally.read += earlier.read
+                for counts in ("rejected", "skipped", "notes"):
+                    getattr(status.tally, counts).update(getattr(earlier, counts))
+        self._silent = silent
+        return statuses
+
+    def check_recordings(self, step: float) -> None:
+        """Once all is read, warn of sources that cannot have been fused with the rest."""
+        for name in (name for name, status in self.sources.items() if not status.span):
+            log.warning(f"{name} gave nothing usable; check its input and settings")
+        spans = sorted((*status.span, name) for name, status in self.sources.items() if status.span)
+        for number, (start, _, name) in enumerate(spans[1:], 1):
+            _, end, before = max(spans[:number], key=lambda span: span[1])
+            if start > end + step:
+                log.warning(
+                    f"{before} and {name} do not overlap in time: one ends at {_iso(end)} and the other starts at"
+                    f" {_iso(start)}; check their time zones"
+                )
 
     def show_progress(self) -> None:
         """A bar on a terminal; else a line now and then."""
@@ -97,9 +133,7 @@ class Health:
         )
         yield GaugeMetricFamily("fusion_tracks", "Tracks in the last step.", self.tracks)
         yield CounterMetricFamily("fusion_steps", "Steps written.", self.steps)
-        yield CounterMetricFamily(
-            "fusion_restarts", "Times that the run went back after losing a process.", self.restarts
-        )
+        yield CounterMetricFamily("fusion_restarts", "Recoveries from the loss of a process.", self.restarts)
         records = CounterMetricFamily("fusion_records", "Input, by what became of it.", labels=["source", "outcome"])
         for name, status in self.sources.items():
             for outcome, count in _outcomes(status).items():

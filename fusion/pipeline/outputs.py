@@ -15,6 +15,10 @@ from fusion.plugin import Sink, Writer
 from fusion.tracks import Tracks
 
 
+class PipeClosed(Exception):
+    """The reader of a sink, which this names, wants no more."""
+
+
 class Output:
     writer: Writer
 
@@ -22,23 +26,30 @@ class Output:
         self.name, self.sink = name, sink
         self.last = -math.inf
         self.ended: list[int] = []
+        self.seen: dict[str, list[np.ndarray]] = {}
+        """With `ended`, what the steps since the last output held."""
         self.guarded(sink.prepare)
 
     def open(self, saved: list[Any] | None) -> None:
-        position, self.last, self.ended = saved or (None, self.last, self.ended)
+        position, self.last, self.ended, self.seen = saved or (None, self.last, self.ended, self.seen)
         self.writer = self.guarded(self.sink.open, position)
 
     def write(self, tracks: Tracks) -> None:
         if self.sink.period:
             self.ended += tracks.ended.tolist()
-            if tracks.time < self.last + self.sink.period - SLACK:
+            for name, positions in tracks.observations.items() if self.sink.wants_observations else ():
+                self.seen.setdefault(name, []).append(positions)
+            # With no track left there may be no further step to carry the ends.
+            if tracks.time < self.last + self.sink.period - SLACK and (len(tracks) or not self.ended):
                 return
-            tracks, self.ended = replace(tracks, ended=np.array(sorted(self.ended), np.int64)), []
+            seen = {name: np.concatenate(parts) for name, parts in self.seen.items()}
+            tracks = replace(tracks, ended=np.array(sorted(self.ended), np.int64), observations=seen)
+            self.ended, self.seen = [], {}
         self.last = tracks.time
         self.guarded(self.writer.write, tracks)
 
     def save(self) -> list[Any]:
-        return [self.guarded(self.writer.checkpoint), self.last, list(self.ended)]
+        return [self.guarded(self.writer.checkpoint), self.last, self.ended, self.seen]
 
     def close(self) -> None:
         self.guarded(self.writer.close)
@@ -47,7 +58,7 @@ class Output:
         try:
             return call(*arguments)
         except BrokenPipeError:
-            raise  # as when `head` has seen enough
+            raise PipeClosed("standard output" if self.name == "-" else self.name) from None
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
             target = getattr(self.sink, "path", None) or self.name

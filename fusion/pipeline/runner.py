@@ -2,26 +2,25 @@
 
 import logging
 import math
-import signal
-import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from fusion.config import Config, load
 from fusion.errors import ConfigError, FusionError
 from fusion.model.assumptions import Assumptions
-from fusion.model.channel import channels_of
 from fusion.pipeline.checkpoint import CheckpointFile
 from fusion.pipeline.conductor import Plan, Step
 from fusion.pipeline.engine import Engine, LocalEngine, LocalStages, Lost
 from fusion.pipeline.health import Health
-from fusion.pipeline.outputs import Output
+from fusion.pipeline.outputs import Output, PipeClosed
+from fusion.pipeline.pace import Pace
 from fusion.pipeline.stopwatch import Stopwatch
 from fusion.pipeline.warming import warm_up
+from fusion.tracks import Tracks
 
 log = logging.getLogger("fusion")
 REPORT_PERIOD = 1.0
@@ -33,7 +32,7 @@ MAX_RESTARTS = 8  # in a row, with no step gained
 def run(
     config: str | Path | Mapping[str, Any],
     *,
-    outputs: Sequence[str] = (),
+    outputs: Sequence[str | dict[str, Any]] = (),
     engine: str | None = None,
     ray_address: str | None = None,
     checkpoint: str | Path | None = None,
@@ -41,6 +40,8 @@ def run(
     metrics: str | None = None,
 ) -> dict[str, Any]:
     """Do what `fusion run` does, for a TOML file or a dictionary of the same tables.
+
+    Each of `outputs` is what `-o` takes, or a `[[sink]]` table.
 
     Returns `steps`, the `seconds` that they took, those seconds by `stages`, the coordinator's `serial_seconds`, and
     the `bytes_moved` between it and the sources.
@@ -51,6 +52,8 @@ def run(
         raise ConfigError(f"the engine is '{engine}'; choose local or ray, and ray with --ray-address")
     if speed is not None and not speed > 0:
         raise ConfigError(f"--speed is {speed}; give a number above 0")
+    if speed and loaded.live:
+        raise ConfigError("--speed paces recordings, and live feeds follow the clock; leave it out")
     with ExitStack() as stack:
         job = Run(loaded, CheckpointFile(Path(checkpoint), loaded) if checkpoint else None, speed)
         stack.callback(job.health.close)
@@ -62,7 +65,7 @@ def run(
             stack.enter_context(ray_session(ray_address, len(loaded.sources) + 1))
             from fusion.pipeline.actors import RayEngine  # only now is it safe to import Ray
 
-            job.engine = RayEngine(loaded)
+            job.engine = RayEngine(loaded, job.pace.stopping)
         else:
             job.engine = LocalEngine(LocalStages(list(loaded.sources.values())))
         stack.callback(job.engine.close)
@@ -73,16 +76,14 @@ class Run:
     engine: Engine
 
     def __init__(self, config: Config, file: CheckpointFile | None, speed: float | None) -> None:
-        self.config, self.file, self.speed = config, file, speed
-        self.live = any(source.live for source in config.sources.values())
+        self.config, self.file, self.live = config, file, config.live
+        self.pace = Pace(config.tracker.latency if self.live else None, speed)
         self.outputs = [Output(name, sink) for name, sink in config.sinks.items()]
-        self.health, self.watch = Health(list(config.sources), self.outputs), Stopwatch()
+        self.health, self.watch = Health(list(config.sources), self.outputs, self.live), Stopwatch()
         self.resumed = file.read() if file else None
         self.state = self.resumed["state"] if self.resumed else None
         self.written = -math.inf
-        self.stopping = threading.Event()
         self._save_due = self._report_due = 0.0
-        self._pace: tuple[float, float] | None = None
 
     def complete(self) -> dict[str, Any]:
         step, began = self._start(), time.perf_counter()
@@ -90,12 +91,19 @@ class Run:
             if step.next_time is None and not self.resumed:
                 self._report()
                 raise step.failure or FusionError("nothing in the input was usable")
-            with suppress(BrokenPipeError), self._signals(), ExitStack() as closing:
+            with self.pace.signals(), ExitStack() as closing:
                 for number, output in enumerate(self.outputs):
                     output.open(self.resumed["outputs"][number] if self.resumed else None)
                     closing.callback(output.close)
                 self._persevere(step)
             self.watch.lap("write")
+            if self.pace.stopping.is_set():
+                log.info("stopped" + (": the same command carries on from here" if self.file else ""))
+            elif not self.live:
+                self.health.check_recordings(self.step_length)
+        except PipeClosed as closed:  # as when `head` has seen enough
+            if len(self.outputs) > 1:
+                log.warning(f"the reader of {closed} closed it, so the run stopped and the other outputs end there too")
         finally:
             self.health.close()
             self.health.summarise(seconds := time.perf_counter() - began)
@@ -114,12 +122,11 @@ class Run:
         config = self.config
         models = self.engine.prepare()
         world = Assumptions.of(config.tracker, models, config.motion)
-        channels = channels_of(dict(zip(config.sources, models, strict=True)), world.field)
+        self.step_length = world.step
         if self.live or self.engine.can_lose:
             warm_up(world, read_only=self.engine.can_lose)
-        self.engine.start(
-            Plan(channels, world, self.live, any(sink.wants_observations for sink in config.sinks.values()))
-        )
+        draws = any(sink.wants_observations for sink in config.sinks.values())
+        self.engine.start(Plan(dict(zip(config.sources, models, strict=True)), world, self.live, draws))
         if self.resumed and self.file:
             log.info(f"carrying on from {self.file.path}")
         return self._reopen()
@@ -127,11 +134,13 @@ class Run:
     def _reopen(self) -> Step:
         for attempt in range(MAX_RESTARTS):
             try:
+                self.engine.revive()
                 return self.engine.submit("open", self.state)()  # type: ignore[no-any-return]
             except Lost as lost:
                 cause = lost
-                time.sleep(0.2 * 2**attempt)
-        raise FusionError(f"{cause}, and did not come back")
+                if self.pace.stopping.wait(0.2 * 2**attempt):
+                    return Step(None, None, None)
+        raise FusionError(f"{cause}, and did not come back; see Ray's logs on its node")
 
     def _persevere(self, step: Step) -> None:
         """Take every step, going back to the last saved state whenever a process is lost."""
@@ -143,54 +152,52 @@ class Run:
                 failures, furthest = 1 if self.written > furthest else failures + 1, self.written
                 if failures > MAX_RESTARTS:
                     raise FusionError(f"{lost} {failures} times at the same step; check its node's memory") from None
-                if self.stopping.is_set():
+                if self.pace.stopping.is_set():
                     return None
                 log.warning(f"{lost}; restarting it")
                 self.health.restarts += 1
                 step = self._reopen()
 
     def _take_steps(self, step: Step) -> None:
-        coming = None
-        while step.next_time is not None and not step.failure and (coming or self._wait_for(step.next_time)):
+        coming, pace = None, self.pace
+        while step.next_time is not None and not step.failure and (coming or pace.wait_for(step.next_time)):
             step = (coming or self.engine.submit("advance", step.next_time))()
-            tracks, now = step.tracks, time.monotonic()
-            assert tracks is not None
-            saving = (self.file or self.engine.can_lose) and (self.live or now > self._save_due)
+            assert step.tracks is not None
+            now = time.monotonic()
+            saving = (self.file or self.engine.can_lose) and (self.live or now > self._save_due) and not step.failure
             reporting = now > self._report_due
-            pause = saving or reporting or self.live or self.speed or self.stopping.is_set() or step.failure
+            pause = saving or reporting or pace.waits or pace.stopping.is_set() or step.failure
             # On Ray the next step is under way while this one is written.
             coming = None if pause or step.next_time is None else self.engine.submit("advance", step.next_time)
-            if tracks.time > self.written:  # after going back, steps come again that the sinks already have
-                self.watch.lap(None)
-                for output in self.outputs:
-                    output.write(tracks)
-                self.written = tracks.time
-                self.health.stepped(tracks, time.time() - tracks.time if self.live else 0.0)
-                self.watch.lap("write")
-            if saving and not step.failure:
-                self._save()
+            if saving:
+                self._write_and_save(step.tracks)
+            else:
+                self._write(step.tracks)
             if reporting:
                 self._report()
                 self.health.show_progress()
-        self._report()
+        if step.tracks is not None and self.file and not step.failure:
+            self._write_and_save(step.tracks)
+        if step.tracks is not None or not pace.stopping.is_set():
+            self._report()
         if step.failure:
             raise step.failure
-        if self.file and step.tracks is not None:
-            self._save()
 
-    def _wait_for(self, end: float) -> bool:
-        """Until a step that ends then is due. False if the run is to stop."""
-        if self.live:
-            return not self.stopping.wait(max(end + self.config.tracker.latency - time.time(), 0))
-        if self.speed and end > self.written:
-            self._pace = self._pace or (time.monotonic(), end)
-            return not self.stopping.wait(max(self._pace[0] + (end - self._pace[1]) / self.speed - time.monotonic(), 0))
-        return not self.stopping.is_set()
+    def _write(self, tracks: Tracks) -> None:
+        if tracks.time > self.written:  # after going back, steps come again that the sinks already have
+            self.watch.lap(None)
+            for output in self.outputs:
+                output.write(tracks)
+            self.written = tracks.time
+            self.health.stepped(tracks, time.time() - tracks.time if self.live else 0.0)
+            self.watch.lap("write")
 
-    def _save(self) -> None:
+    def _write_and_save(self, tracks: Tracks) -> None:
+        """The state is fetched first: a live step cannot be taken again, and ids once shown must not be lost."""
         began = time.monotonic()
         self.state = self.engine.submit("save")()
-        if self.file and self.state["coordinator"]["time"] == self.written:
+        self._write(tracks)
+        if self.file and tracks.time == self.written:
             self.file.write(self.state, [output.save() for output in self.outputs])
         now = time.monotonic()
         self._save_due = now + max(SAVE_PERIOD, (now - began) / SAVE_SHARE)
@@ -200,22 +207,3 @@ class Run:
         self.health.update(self.engine.submit("report")())
         now = time.monotonic()
         self._report_due = now + (0 if self.live else max(REPORT_PERIOD, (now - began) / SAVE_SHARE))
-
-    @contextmanager
-    def _signals(self) -> Iterator[None]:
-        """Ctrl-C and SIGTERM finish the step. A second one stops at once."""
-
-        def stop(*_: object) -> None:
-            if self.stopping.is_set():
-                raise KeyboardInterrupt
-            threading.Thread(target=self.stopping.set).start()  # the interrupted code may hold the event's lock
-
-        main = threading.current_thread() is threading.main_thread()
-        before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM) if main}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
-        if self.stopping.is_set():
-            log.info("stopped" + (": the same command carries on from here" if self.file else ""))

@@ -41,6 +41,7 @@ class Status(NamedTuple):
     learned: dict[str, float]
     seconds: dict[str, float]
     process: str
+    span: tuple[float, float] | None
 
 
 def _names_source(method: Method) -> Method:
@@ -60,6 +61,7 @@ class SourceStage:
     def __init__(self, source: Source) -> None:
         self.source, self.watch = source, Stopwatch()
         self.feed: Recording | None = None
+        self.time, self.taken = -math.inf, 0
 
     @_names_source
     def prepare(self) -> Sensor | ReportingSystem:
@@ -132,7 +134,7 @@ class SourceStage:
         learned = (
             dict(zip(site.bias.names, site.bias.estimate().tolist(), strict=False)) if site and site.bias.learns else {}
         )
-        return Status(copy, learned, dict(self.watch.seconds), f"{socket.gethostname()}:{os.getpid()}")
+        return Status(copy, learned, dict(self.watch.seconds), f"{socket.gethostname()}:{os.getpid()}", self.feed.span)
 
     def close(self) -> None:
         if self.feed:

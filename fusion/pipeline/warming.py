@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fusion.model.assumptions import Assumptions
-from fusion.model.channel import channels_of
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import RangeBearing
@@ -47,7 +46,7 @@ def warm_up(world: Assumptions, read_only: bool) -> None:
     corners = [LatLon(lat=lat, lon=lon) for lat, lon in ((-1, -1), (-1, 1), (1, 0))]
     radar, beacons = _Radar(scan_period=1.0, max_range=5000.0, exclusion_zones=[corners[:2] * 2]), _Beacons()
     world = replace(world, step=1.0, reporting=[1])
-    plan = Plan(channels_of({"radar": radar, "beacons": beacons}, world.field), world, live=False, draws=True)
+    plan = Plan({"radar": radar, "beacons": beacons}, world, live=False, draws=True)
     conductor = Conductor((_AsOnRay if read_only else LocalStages)([radar, beacons]), plan)
     conductor.open(None)
     for time in TIMES.tolist():

@@ -1,7 +1,5 @@
 """`fusion report`."""
 
-import tomllib
-from contextlib import chdir
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,7 +25,7 @@ def report(
     name, sink = _sink(output.absolute(), {key: value for key, value in given.items() if value})
     sink.prepare()
     if run.suffix.lower() == ".toml":
-        _track(run, {"type": name, **sink.model_dump(mode="json")})
+        fusion.run(run, outputs=[{"type": name, **sink.model_dump(mode="json")}])
     else:
         from fusion_map.reading import read_steps
 
@@ -48,13 +46,3 @@ def _sink(path: Path, settings: dict[str, Any]) -> tuple[str, PictureSink]:
                 key, cause = error.errors()[0]["loc"][0], error.errors()[0]["msg"].removeprefix("Value error, ")
                 raise ConfigError(f"--{key}: {cause if key in kind.model_fields else 'only for a page'}") from None
     raise ConfigError(f"cannot draw {path.name}; name an .html or .png file")
-
-
-def _track(path: Path, sink: dict[str, Any]) -> None:
-    """Run a configuration with this sink in place of its own."""
-    try:
-        config = tomllib.loads(path.read_text("utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise ConfigError(f"{path}: {getattr(error, 'strerror', error)}") from None
-    with chdir(path.parent):
-        fusion.run(config | {"sink": [sink]})
