@@ -15,7 +15,9 @@ AGES = {"one": [3.0], "at the end": [0.0], "three": [9.0, 4.5, 0.5], "simultaneo
 def table_of(ages, positions, velocities, variance=100.0):
     """Reports near (0°, 0°), where north is the same for all."""
     east, north = np.transpose(positions)
-    lon, lat, _ = Geod(ellps="WGS84").fwd(0 * east, 0 * east, np.degrees(np.arctan2(east, north)), np.hypot(east, north))
+    lon, lat, _ = Geod(ellps="WGS84").fwd(
+        0 * east, 0 * east, np.degrees(np.arctan2(east, north)), np.hypot(east, north)
+    )
     ones = np.ones(len(ages))
     return np.column_stack([places_of(np.column_stack([lat, lon])), ages, variance * ones, velocities, 0.25 * ones])
 

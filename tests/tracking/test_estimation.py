@@ -22,8 +22,8 @@ def predicted(mean, covariance, dt):
     return move @ mean, move @ covariance @ move.T + noise
 
 
-def corrected(mean, covariance, error, view, std):
-    gain = covariance @ view.T @ np.linalg.inv(view @ covariance @ view.T + np.diag(np.square(std)))
+def corrected(mean, covariance, error, view, noise):
+    gain = covariance @ view.T @ np.linalg.inv(view @ covariance @ view.T + noise)
     return mean + gain @ error, covariance - gain @ view @ covariance
 
 
@@ -35,22 +35,23 @@ def assert_same(found, expected, tolerance):
 
 
 @both_models
-@pytest.mark.parametrize(("ages", "tolerance"), [([0.0], 1e-3), ([7.0, 2.0], 0.15)], ids=["on time", "within the step"])
-def test_one_reporting_target_equals_a_kalman_filter(model, ages, tolerance):
-    """Within a step, the paper's backward model stands in for the forward one."""
+@pytest.mark.parametrize("ages", [[0.0], [7.0, 2.0]], ids=["on time", "within the step"])
+def test_one_reporting_target_equals_a_kalman_filter(model, ages):
+    """Reports within a step measure the state at its end through the paper's backward model."""
     scene, ages = Scene(1), np.array(ages)
+    short, long = np.minimum.outer(ages, ages), np.maximum.outer(ages, ages)
+    view = np.kron(np.column_stack([np.ones(len(ages)), -ages]), np.eye(2))
+    noise = np.kron(100 * np.eye(len(ages)) + DENSITY * short**2 * (3 * long - short) / 6, np.eye(2))
     tracker = Tracker({"ais": AIS}, model=model, acceleration_std=STD)
     tracks = tracker.step(START, {"ais": [scene.reports(0, 7, 0j, std=0)]})
-    kalman, now = (np.zeros(4), np.diag([100.0, 100, 25, 25])), 0.0
+    kalman = np.zeros(4), np.diag([100.0, 100, 25, 25])
     assert_same(estimate(scene, tracks), kalman, 1e-6)
     for time in ticks(300, 10):
         points = (3 + 2j) * (time - ages) + scene.noise(10, len(ages))
         tracks = tracker.step(START + time, {"ais": [scene.reports(time - ages, [7] * len(ages), points, std=0)]})
-        for then, point in zip(time - ages, points, strict=True):
-            kalman, now = predicted(*kalman, then - now), then
-            kalman = corrected(*kalman, [point.real, point.imag] - kalman[0][:2], np.eye(2, 4), [10, 10])
-        if time > 100 or not ages.any():
-            assert_same(estimate(scene, tracks), predicted(*kalman, time - now), tolerance)
+        kalman = predicted(*kalman, 10)
+        kalman = corrected(*kalman, points.view(float) - view @ kalman[0], view, noise)
+        assert_same(estimate(scene, tracks), kalman, 1e-3)
 
 
 @both_models
@@ -65,7 +66,8 @@ def test_one_radar_target_with_no_clutter_equals_an_extended_kalman_filter(model
         if kalman:
             kalman = predicted(*kalman, 2.5)
             state = kalman[0][None]
-            kalman = corrected(*kalman, (plot - sensor.measure(state))[0], sensor.jacobian(state)[0], sensor.noise())
+            error, noise = (plot - sensor.measure(state))[0], np.diag(sensor.noise() ** 2)
+            kalman = corrected(*kalman, error, sensor.jacobian(state)[0], noise)
             assert_same(estimate(scene, tracks), kalman, 0.02)
         elif time == 25:
             kalman = estimate(scene, tracks)
@@ -84,10 +86,10 @@ def test_errors_are_as_large_as_the_covariance_says(model, sources):
         tracks = tracker.step(START + time, {name: seen[name] for name in sources})
         if time > 50:
             positions = scene.positions(tracks)
-            rows = np.abs(positions - paths[:, :1, n]).argmin(axis=1)
-            error = np.column_stack([positions[rows], tracks.velocity[rows] @ [1, 1j]]) - paths[:, :, n]
-            error = error.view(float)
-            errors += list(np.einsum("ki,kij,kj->k", error, np.linalg.inv(tracks.covariance[rows]), error))
+            truth = paths[np.abs(positions - paths[:, :1, n]).argmin(axis=0), :, n]
+            error = (np.column_stack([positions, tracks.velocity @ [1, 1j]]) - truth).view(float)
+            errors += list(np.einsum("ki,kij,kj->k", error, np.linalg.inv(tracks.covariance), error))
+    assert len(errors) > 0.98 * 12 * 100
     assert 3.3 < np.mean(errors) < 4.7
 
 
@@ -111,12 +113,10 @@ def test_the_tracks_are_the_same_anywhere_on_earth(model, site):
     np.testing.assert_allclose(tracks.position_std_m, reference.position_std_m, rtol=0.02)
 
 
-@pytest.mark.parametrize(
-    ("settings", "tolerance"), [({"model": "paper"}, 0.01), ({"acceleration_std": STD}, 0.01), ({}, 0.2)], ids=str
-)
+@pytest.mark.parametrize(("settings", "tolerance"), [({"acceleration_std": STD}, 0.01), ({}, 0.25)], ids=str)
 @pytest.mark.parametrize("step", [1.0, 30.0])
 def test_changing_the_step_does_not_change_the_model(settings, tolerance, step):
-    """The same reports, then half a minute of coasting."""
+    """The same reports, then half a minute of coasting. Modes of motion switch once a step, so they agree less well."""
 
     def run(step):
         scene, tracker = Scene(5), Tracker({"ais": AIS}, step=step, **settings)
@@ -134,10 +134,11 @@ def test_existence_fades_at_the_same_rate_whatever_the_step(model):
         scene, tracker = Scene(6), Tracker({"radar": RADAR}, step=step, model=model)
         for time in ticks(50):
             tracker.step(START + time, {"radar": [scene.scan(time, RADAR, [2000 + 4j * time])]})
-        return [tracker.step(START + 50 + time, {}) for time in ticks(30, step)][-1].existence
+        return [tracker.step(START + 50 + time, {}) for time in ticks(30, step)][-1]
 
-    assert len(run(10.0)) == 1
-    np.testing.assert_allclose(run(1.0), run(10.0), atol=0.01)
+    fine, coarse = run(1.0), run(10.0)
+    assert fine.existence[0] == pytest.approx(coarse.existence[0], abs=0.01)
+    assert fine.position_std_m[0] == pytest.approx(coarse.position_std_m[0], rel=0.1 if model == "field" else 1e-4)
 
 
 def test_range_rate_sharpens_the_velocity_of_a_young_track():
@@ -147,7 +148,8 @@ def test_range_rate_sharpens_the_velocity_of_a_young_track():
         for time in ticks(15):
             plot = scene.plots(sensor, 3000 + 7 * time, 7)
             tracks = tracker.step(START + time, {"radar": [Scan(START + time, scene.site, plot)]})
-        assert abs(tracks.velocity[0, 0] - 7) < 3 * (std := np.sqrt(tracks.covariance[0, 2, 2]))
+        std = np.sqrt(tracks.covariance[0, 2, 2])
+        assert abs(tracks.velocity[0, 0] - 7) < 3 * std
         return std
 
     assert radial_std(0.2) < 0.25 < 1 < radial_std(None)

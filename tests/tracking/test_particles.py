@@ -9,8 +9,8 @@ from fusion import Motion, RangeBearing, Scan, Tracker
 from tracking.scenes import AIS, RADAR, START, Scene, radar, ticks
 
 
-def run(sensor=RADAR, **settings):
-    scene, tracker = Scene(1), Tracker({"radar": sensor, "ais": AIS}, **settings)
+def run(**settings):
+    scene, tracker = Scene(1), Tracker({"radar": RADAR, "ais": AIS}, **settings)
     for time in ticks(150):
         points = np.array([2000 + 4j * time, -1500j - 3 * time])
         reports = [scene.reports(time, 7, points[0], std=10)] if time % 10 == 0 else []
@@ -44,7 +44,9 @@ def test_a_sharp_report_lands_in_a_radar_sized_cloud(model, seed):
     tracks = tracker.step(START + 90, {"ais": [scene.reports(90, 7, 10e3 + 270j, std=0)]})
     assert tracks.track_id.tolist() == scene.near(tracks, 10e3 + 270j, 5) == [1]
     assert tracks.identity[0] == "000000007"
-    assert tracks.position_std_m[0] == pytest.approx(10, rel=0.2)
+    assert 8 < tracks.position_std_m[0] < 30  # not collapsed; a few particles stay behind in case it was another ship
+    tracks = tracker.step(START + 91, {"ais": [scene.reports(91, 7, 10e3 + 273j, std=0)]})
+    assert tracks.position_std_m[0] == pytest.approx(10 / np.sqrt(2), rel=0.25)
 
 
 def test_a_sensors_own_likelihood_is_used():
@@ -52,9 +54,12 @@ def test_a_sensors_own_likelihood_is_used():
         def log_likelihood(self, values, state):
             return super().log_likelihood(values - [20, 0], state)
 
-    sensor = ReadsLong(**RADAR.model_dump() | {"learn_bias": False})
-    plain, shifted = (abs(run(model, beliefs="particle")[0][0]) for model in (RADAR, sensor))
-    assert plain - shifted == pytest.approx(20, abs=6)
+    def mean_range(sensor):
+        scene, tracker = Scene(1), Tracker({"radar": sensor}, beliefs="particle")
+        history = [tracker.step(START + t, {"radar": [scene.scan(t, RADAR, [1500j + 3 * t])]}) for t in ticks(150)]
+        return np.abs([scene.positions(tracks) for tracks in history[20:]]).mean()
+
+    assert mean_range(RADAR) - mean_range(ReadsLong(**RADAR.model_dump())) == pytest.approx(20, abs=3)
 
 
 def test_a_motion_models_own_dynamics_are_used():

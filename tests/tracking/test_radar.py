@@ -39,7 +39,9 @@ def test_a_boat_survives_a_shadow(others):
 def test_a_boat_that_vanishes_is_soon_dropped():
     scene, tracker = Scene(3), Tracker({"radar": RADAR})
     counts = {
-        time: len(tracker.step(START + time, {"radar": [scene.scan(time, RADAR, [2000 + 4j * time] * int(time <= 100))]}))
+        time: len(
+            tracker.step(START + time, {"radar": [scene.scan(time, RADAR, [2000 + 4j * time] * int(time <= 100))]})
+        )
         for time in ticks(220)
     }
     assert (counts[100], counts[220]) == (1, 0)

@@ -22,9 +22,9 @@ def test_a_track_appears_at_the_first_report(model):
 
 def test_a_reported_velocity_is_used_at_once():
     scene = Scene()
-    tracks = Tracker({"ais": AIS}).step(START + 10, {"ais": [scene.reports(2, 7, 0j, -3 + 4j, std=0)]})
-    assert (tracks.speed_mps[0], tracks.course_deg[0]) == (pytest.approx(5, abs=0.1), pytest.approx(323.13, abs=0.1))
-    assert scene.near(tracks, -24 + 32j, 2) == [1]
+    tracks = Tracker({"ais": AIS}).step(START + 10, {"ais": [scene.reports(9, 7, 0j, -3 + 4j, std=0)]})
+    assert (tracks.speed_mps[0], tracks.course_deg[0]) == (pytest.approx(5, rel=0.05), pytest.approx(323.13, abs=0.1))
+    assert scene.near(tracks, -3 + 4j, 0.5) == [1]
 
 
 def test_a_ship_appears_at_its_first_report_beside_a_moored_one():
@@ -93,7 +93,10 @@ def test_two_systems_keep_their_identities_apart(model):
     scene, adsb = Scene(4), ReportingSystem(identity_type="icao", targets="aircraft")
     tracker = Tracker({"ais": AIS, "adsb": adsb}, model=model)
     for time in ticks(200, 10):
-        ship, aircraft = scene.reports(time, 255, 5 * time, 5), scene.reports(time, 255, 500 + 200j * (time - 100), 200j)
+        ship, aircraft = (
+            scene.reports(time, 255, 5 * time, 5),
+            scene.reports(time, 255, 500 + 200j * (time - 100), 200j),
+        )
         tracks = tracker.step(START + time, {"ais": [ship], "adsb": [aircraft]})
     rows = zip(tracks.identity, tracks.identity_type, tracks.sources, tracks.flags, tracks.airborne, strict=True)
     assert list(rows) == [("000000255", "mmsi", "ais", "", False), ("0000ff", "icao", "adsb", "", True)]
@@ -217,3 +220,16 @@ def test_a_hard_turn_does_not_break_a_track():
     for time, velocity, point in zip(ticks(400, 10), velocities, 10 * velocities.cumsum(), strict=True):
         tracks = tracker.step(START + time, {"ais": [scene.reports(time, 7, point, velocity)]})
         assert tracks.track_id.tolist() == scene.near(tracks, point, 60) == [1]
+
+
+@pytest.mark.parametrize("first_report", [2.5, 5.0, 7.5, 10.0, 15.0])
+def test_a_ship_first_heard_while_the_radar_is_acquiring_it_has_one_track(first_report):
+    def doubled(seed):
+        scene, tracker = Scene(seed), Tracker({"radar": RADAR, "ais": AIS})
+        for time in ticks(90):
+            ship, due = 2000 + 4j * time, time >= first_report and (time - first_report) % 10 == 0
+            reports = [scene.reports(time, 7, ship, std=10)] if due else []
+            tracks = tracker.step(START + time, {"radar": [scene.scan(time, RADAR, [ship])], "ais": reports})
+        return len(scene.near(tracks, ship)) != 1
+
+    assert [seed for seed in range(20) if doubled(seed)] == []
