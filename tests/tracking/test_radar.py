@@ -1,6 +1,7 @@
 """What the field model does about real radar, each against the same scene with its switch off."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -203,3 +204,27 @@ def test_a_five_minute_outage_ends_no_track_that_the_other_source_sees(lost):
     assert set(history[175].sources) == {"radar", "ais"} - {lost}
     assert set(history[-1].sources) == {"radar|ais"}
     assert not any(flags for tracks in history for flags in tracks.flags)
+
+
+def test_the_closing_summary_shows_the_learned_bias(fusion_command, tmp_path):
+    scene, plots, reports = Scene(13), ["time,range_m,bearing_deg"], ["time,mmsi,lat,lon"]
+    for time in ticks(600, 10):
+        points = np.exp(2j * np.pi * np.arange(5) / 5) * (2000 + 3j * time)
+        scan, heard = scene.scan(time, radar(bearing_std=1.0), points, bias=(0, -2.5)), scene.degrees(points)
+        plots += [f"{scan.time},{reach},{bearing % 360}" for reach, bearing in scan.values]
+        reports += [f"{scan.time},{235000001 + k},{lat},{lon}" for k, (lat, lon) in enumerate(heard)]
+    (tmp_path / "plots.csv").write_text("\n".join([*plots, ""]))
+    (tmp_path / "reports.csv").write_text("\n".join([*reports, ""]))
+    (tmp_path / "run.toml").write_text("""
+        [[source]]
+        type = "radar-csv"
+        path = "plots.csv"
+        position = { lat = 0, lon = 9 }
+        scan_period = 10
+        max_range = 6000
+        [[source]]
+        type = "reports-csv"
+        path = "reports.csv"
+    """)
+    summary = fusion_command("run", "run.toml", "-o", "tracks.csv").stderr
+    assert float(re.search(r"bearing_bias\W+?(-?\d[\d.]*\d)", summary)[1]) == pytest.approx(-2.5, abs=0.3)
