@@ -1,0 +1,10 @@
+import pytest
+
+from pipeline.bench import Bench
+
+
+@pytest.fixture
+def bench(tmp_path):
+    bench = Bench(tmp_path)
+    yield bench
+    bench.close()

@@ -1,0 +1,63 @@
+"""The Ray that a run starts for itself."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+
+import psutil
+import pytest
+
+from pipeline.bench import running, scene, titled, until
+
+ISOLATED = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+TRACED = ["strace", "-f", "--seccomp-bpf", "-e", "trace=connect,bind,sendto,sendmsg,sendmmsg", "-s", "0", "-o", "trace"]
+
+
+def test_it_stays_on_loopback_and_says_nothing_of_itself(bench):
+    probe = [*ISOLATED, *TRACED, "true"]
+    if not shutil.which("unshare") or subprocess.run(probe, cwd=bench.folder, capture_output=True).returncode:
+        pytest.skip("needs strace, ip and a network namespace")
+    bench.configure(scene(duration=60.0)[2:])
+    log = bench.run("--engine", "ray", prefix=[*ISOLATED, *TRACED])
+    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', (bench / "trace").read_text()))
+    assert "127.0.0.1" in addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert [line.split()[0] for line in log.splitlines() if not line.startswith("compiling")][:-1] == ["ais:"]
+
+
+def test_it_leaves_no_process_after_ctrl_c_or_kill_and_the_run_carries_on(bench):
+    bench.configure(scene()[1:])
+    bench.run()
+    whole = bench.take("out.csv")
+    bench.hold(100, 200)
+
+    process = bench.start("--engine", "ray", "--checkpoint", "state")
+    bench.reach(100)
+    family = psutil.Process(process.pid).children(recursive=True)
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal sends it
+    bench.release(100)
+    assert "stopped: the same command carries on" in bench.finish()
+    until(lambda: not any(map(running, family)))
+
+    process = bench.start("--engine", "ray", "--checkpoint", "state")
+    bench.reach(200)
+    assert len(titled(process, "ray::SourceActor")) == 2
+    family, home = psutil.Process(process.pid).children(recursive=True), titled(process, "raylet")[0].environ()["HOME"]
+    process.kill()
+    until(lambda: not any(map(running, family)))
+    shutil.rmtree(home, ignore_errors=True)
+
+    bench.release(200)
+    bench.run("--checkpoint", "state")
+    assert bench.take("out.csv") == whole
+
+
+def test_only_the_first_run_compiles_and_no_actor_does(bench):
+    bench.configure(scene(duration=200.0)[1:])
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(bench / "cache")}
+    assert bench.run("--engine", "ray", env=fresh).startswith("compiling the kernels")
+    assert set(bench.take("compiled")[0].split()) == {b"%d" % bench.process.pid}
+    assert "compiling" not in bench.run("--engine", "ray", env=fresh)
+    assert not (bench / "compiled").exists()
