@@ -1,5 +1,6 @@
 """The tracker as a library call, for people who bring their own loop."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -33,6 +34,8 @@ class Tracker:
     def step(self, time: float, observations: Mapping[str, Sequence[Scan | Reports]]) -> Tracks:
         """Take each source's observations since the last step, and return the tracks at `time`, in Unix seconds."""
         coordinator, channels = self._coordinator, self._coordinator.channels
+        if not math.isfinite(time):
+            raise ValueError(f"time must be finite, not {time}")
         if coordinator.time is not None and not time > coordinator.time:
             raise ValueError(f"time must increase: {time} follows {coordinator.time}")
         if unknown := set(observations) - {channel.name for channel in channels}:

@@ -75,7 +75,9 @@ def _iterate(
     to_target, to_observation, before = np.empty(len(beta)), np.empty(len(beta)), np.empty(len(beta))
     by_target, by_observation = np.zeros(len(beta_miss)), np.zeros(len(own))
     for p in range(len(beta)):
-        to_target[p] = 1 / (own[observation[p]] + TINY)
+        by_observation[observation[p]] += beta[p] / (beta_miss[target[p]] + TINY)
+    for p in range(len(beta)):  # start from below: from above, a message falls by only a constant factor each time
+        to_target[p] = 1 / (own[observation[p]] + by_observation[observation[p]] + TINY)
     for group in range(len(beta_miss)):
         first, last = starts[group], starts[group + 1]
         for _ in range(MAX_ITERATIONS if last > first else 0):

@@ -47,9 +47,10 @@ class Beliefs:
     reports: np.ndarray
     """In how many steps it was heard."""
     born: np.ndarray
-    birthplace: np.ndarray
+    departure: np.ndarray
+    """(K, 3): where its present calm passage began."""
     travelled: np.ndarray
-    """Metres, by its speed."""
+    """Metres since then, by its speed."""
     moved: np.ndarray
     """Whether it has ever been seen under way."""
     serial: np.ndarray
@@ -125,7 +126,7 @@ def start(
             identity[own, channel.space, : HEARD + 1] = np.column_stack([0 * sure, 1 - sure, sure])
     covered, quiet = np.zeros((count, len(channels)), bool), np.full((count, len(channels)), np.inf)
     covered[rows, source], quiet[rows, source] = True, 0.0
-    moored = (reports > 0) & at_rest(births.mean, births.covariance)
+    moored = (reports > 0) & at_rest(births.mean, births.covariance) & world.field
     return Beliefs(
         existence=births.existence,
         place=births.place,
@@ -140,7 +141,7 @@ def start(
         interval=np.full(count, SLOWEST_INTERVAL),
         reports=reports,
         born=np.full(count, time),
-        birthplace=births.place,
+        departure=births.place.copy(),
         travelled=np.zeros(count),
         moved=np.zeros(count, bool),
         serial=serial + rows,
@@ -181,9 +182,9 @@ def _age(
             identity[k, s, UNHEARD] += switch * identity[k, s, SILENT]
             identity[k, s, SILENT] *= 1 - switch
         for s in range(len(chains)):
-            if chains[s, 1] and covered[k, s]:
-                hidden *= visibility[k, s, 0]
             mixing = chains[s, 0] * (STEADY if chains[s, 1] and anonymous < 0.5 else 1.0)
+            if chains[s, 1] and covered[k, s]:  # as it is midway through the step
+                hidden *= visibility[k, s, 0] + mixing / 2 * (priors[s, 0] - visibility[k, s, 0])
             for level in range(levels):
                 visibility[k, s, level] += mixing * (priors[s, level] - visibility[k, s, level])
         existence[k] *= anonymous * plain * (1 - hidden * unseen) + (1 - anonymous) * named

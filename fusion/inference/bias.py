@@ -7,6 +7,7 @@ import numpy as np
 from fusion.model.sensor import Sensor
 
 MEMORY = 1800.0  # seconds
+HASTE = 4  # early errors read low, as the plots had dragged the tracks; so the n-th weighs n to this power
 
 
 class Bias:
@@ -20,8 +21,8 @@ class Bias:
         self._given = np.zeros(len(self._noise))
         self._given[: len(self.names)] = list(sensor.bias().values())
         self._keep = math.exp(-sensor.scan_period / MEMORY)
-        self.sums = np.zeros((2, len(self.names)))
-        """Of weights, and of weighted errors in units of the noise."""
+        self.sums = np.zeros((3, len(self.names)))
+        """Of weights, of weighted errors in units of the noise, and of all the weights that there have been."""
 
     def estimate(self) -> np.ndarray:
         """(D,): what to subtract from plots. It stays as given until the evidence is two deviations strong."""
@@ -38,4 +39,6 @@ class Bias:
         vague = east * east * outline[:, 2:3] + 2 * east * north * outline[:, 3:4] + north * north * outline[:, 4:5]
         weight = probability[:, None] / (1 + vague)
         raw = ((error + self.estimate() - self._given) / self._noise)[:, :count]
-        self.sums = self._keep * self.sums + [weight.sum(axis=0), (weight * raw).sum(axis=0)]
+        new = weight.sum(axis=0)
+        self.sums[:2] *= self._keep * ((self.sums[2] + 20) / (self.sums[2] + 20 + new)) ** HASTE
+        self.sums += [new, (weight * raw).sum(axis=0), new]

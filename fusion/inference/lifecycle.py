@@ -1,19 +1,21 @@
-"""Which targets end, and the field model's rules for where belief propagation alone would show one target twice."""
+"""Which targets start and end, and the rules for where belief propagation alone would show one target twice."""
 
 import math
 
 import numpy as np
 
 from fusion.inference.beliefs import Beliefs
-from fusion.inference.messages import Gamma, Prediction
+from fusion.inference.gating import gate
+from fusion.inference.messages import Births, Gamma, Prediction
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
-from fusion.model.geodesy import at, dot, plus
+from fusion.model.channel import Channel
+from fusion.model.geodesy import at, dot, plus, put
 
 REPORTS_FOR_TWIN = 3  # steps in which a second holder of an identity must be heard before it is shown
 NEAR = 500.0  # metres within which two holders of an identity are one ship with a bad clock
 UNDER_WAY = 2.0  # m/s
-CALM = 0.15  # m²/s³
+CALM, ROUGH = 0.15, 0.4  # m²/s³
 FAR = 16.0  # squared deviations
 STRAIGHT = 0.75  # the distance made good, as a share of that travelled
 TOP_SPEED = 6.0  # times a new target's deviation of velocity
@@ -27,6 +29,26 @@ def alive(existence: np.ndarray, quiet: np.ndarray, prune: float, coast: float) 
         for source in range(quiet.shape[1]):
             kept[k] |= quiet[k, source] <= coast and existence[k] > prune
     return kept
+
+
+def distinct_births(gammas: list[Gamma], channels: list[Channel]) -> list[tuple[int, Births]]:
+    """Each source's births, less those of a new ship that an earlier source heard too: they would never compete."""
+    started: list[tuple[int, Births]] = []
+    for gamma in gammas:
+        births, space = gamma.births, channels[gamma.source].space
+        for source, earlier in started if space >= 0 else ():
+            if births and channels[source].space >= 0:
+                spread = births.covariance[:, [0, 0, 1], [0, 1, 1]]
+                outline = np.zeros((len(earlier.key), 7))
+                outline[:, 2:5] = earlier.covariance[:, [0, 0, 1], [0, 1, 1]]
+                rows, now = (earlier.existence > 0.5).nonzero()[0], np.zeros(len(spread))
+                old, new = gate(rows, earlier.place.copy(), outline, births.place.copy(), spread.copy(), now)
+                same = (channels[source].space != space) | (earlier.key[old] == births.key[new])
+                twins = new[same & (earlier.airborne[old] == births.airborne[new])]
+                births = Births(*(np.delete(column, twins, axis=0) for column in births))
+        if births:
+            started.append((gamma.source, births))
+    return started
 
 
 def yield_to_elders(beliefs: Beliefs, gammas: list[Gamma], shares: list[np.ndarray]) -> None:
@@ -73,7 +95,7 @@ def under_way(alpha: Prediction) -> np.ndarray:
 def note_motion(alpha: Prediction) -> None:
     """Mark the tracks that have gone further than noise could take them, and straighter than one on land echoes."""
     b = alpha.beliefs
-    _note_motion(b.moved, b.moored, b.travelled, b.place, b.birthplace, under_way(alpha), alpha.outline, alpha.seconds)
+    _note_motion(b.moved, b.moored, b.travelled, b.place, b.departure, under_way(alpha), alpha.outline, alpha.seconds)
 
 
 @kernel
@@ -82,16 +104,19 @@ def _note_motion(
     moored: np.ndarray,
     travelled: np.ndarray,
     place: np.ndarray,
-    birthplace: np.ndarray,
+    departure: np.ndarray,
     steady: np.ndarray,
     outline: np.ndarray,
     dt: float,
 ) -> None:
     for k in range(len(moved)):
-        gap, speed = plus(at(place, k), -1.0, at(birthplace, k)), math.sqrt(outline[k, 0] ** 2 + outline[k, 1] ** 2)
+        gap, speed = plus(at(place, k), -1.0, at(departure, k)), math.sqrt(outline[k, 0] ** 2 + outline[k, 1] ** 2)
         travelled[k] += speed * dt
         moored[k] &= speed < 1.5  # a sensor may see it leave
-        if steady[k] and FAR * (outline[k, 2] + outline[k, 4]) < dot(gap, gap):
+        if outline[k, 6] > ROUGH:
+            put(departure, k, at(place, k))
+            travelled[k] = 0.0
+        elif steady[k] and FAR * (outline[k, 2] + outline[k, 4]) < dot(gap, gap):
             moved[k] |= STRAIGHT < math.sqrt(dot(gap, gap)) / travelled[k] < 1 / STRAIGHT
 
 
@@ -116,13 +141,8 @@ def _contest(beliefs: Beliefs, k: int, others: np.ndarray, time: float, world: A
     distances = np.linalg.norm(beliefs.place[others] - beliefs.place[k], axis=1)
     holder, distance = others[distances.argmin()], distances.min()
     silence = beliefs.quiet[holder, world.reporting].min()
-    _, covariance = beliefs.states.moments(np.array([k, holder]))
     reach = 2 * NEAR + TOP_SPEED * world.motions.speed_std[beliefs.kind[k]] * silence
-    if silence == 0 and distance**2 < 25 * (covariance[:, 0, 0] + covariance[:, 1, 1]).sum():
-        beliefs.existence[k] = 0.0  # two receivers heard one new ship
-    elif (
-        beliefs.reports[k] > 1 and silence > max(time - beliefs.born[k], beliefs.interval[holder]) and distance < reach
-    ):
+    if beliefs.reports[k] > 1 and silence > max(time - beliefs.born[k], beliefs.interval[holder]) and distance < reach:
         beliefs.track_id[k], beliefs.track_id[holder] = beliefs.track_id[holder], 0  # the old track had lost its ship
         beliefs.existence[holder] = 0.0
     elif (

@@ -61,6 +61,12 @@ class ScanProblem:
             self.still = np.hstack([self.points, np.broadcast_to(np.negative(self.velocity), self.points.shape)])
             self.spread = linearise.plot_spread(sensor.jacobian(self.still), sensor.noise(), self.turns)
             target, plot = gate(visible.nonzero()[0], beliefs.place, alpha.outline, self.places, self.spread, self.age)
+            self.excluded = np.zeros(len(scan), bool)
+            for zone in site.zones:
+                self.excluded |= zone.holds(self.places)
+            if site.zones:  # nor may a plot there confirm a target that was born outside
+                allowed = ~self.excluded[plot] | (beliefs.track_id[target] > 0)
+                target, plot = target[allowed], plot[allowed]
         own, self.birth_share = self._intensities(site.coverage.area(origin), beliefs.existence[covered].sum())
         likelihood, self.error = self._likelihood(target, plot, np.log(own)[plot])
         self.pairs = Gamma(site.channel.index, target, plot, likelihood, covered, None)
@@ -112,8 +118,7 @@ class ScanProblem:
             alarms = count - targets  # interference: taken at its word, each plot would confirm the last scan's
         clutter = np.full(count, max(alarms, 1e-9))
         if self.points is not None:
-            for zone in site.zones:
-                births[zone.holds(self.places)] = 0.0
+            births[self.excluded] = 0.0
             if site.clutter:
                 self.cells = site.clutter.cells(self.places, self.spread)
                 clutter = clutter + area * site.clutter.excess(self.cells, alarms / area)

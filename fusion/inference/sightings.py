@@ -12,7 +12,7 @@ from fusion.inference.messages import Gamma
 from fusion.model.channel import ALWAYS_IN_VIEW, PATCHY, Channel
 
 MEMORY = 1800.0  # seconds
-GUESS = np.array([0.0, 5.0])  # plots seen and expected, before there are any
+GUESS = np.array([0.0, 2.0])  # plots seen and expected, before there are any
 DOUBTED, TRUSTED = 0.7, 0.88  # plots seen, as a share of those expected
 LEAST_DOUBT = 0.06
 

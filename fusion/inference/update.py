@@ -5,7 +5,7 @@ import numpy as np
 from fusion.inference import identity as identities
 from fusion.inference.beliefs import SLOWEST_INTERVAL, Beliefs, at_rest, columnwise
 from fusion.inference.beta import factor
-from fusion.inference.identity import HEARD, SILENT
+from fusion.inference.identity import HEARD, SILENT, UNHEARD
 from fusion.inference.messages import Delta, Gamma, Prediction
 from fusion.inference.particles import seed_at
 from fusion.kernel import kernel
@@ -38,13 +38,15 @@ def update(
         channel, link = channels[gamma.source], delta.link.get(gamma.source)
         weights = factor(gamma, channel, alpha, beliefs.identity, link)
         hit, seed = weights.hit * gamma.message, (*seed_at(world, alpha.time), number)
-        mass = _update_states(beliefs, gamma, weights.miss, hit, seed)
+        mass = _update_states(beliefs, gamma, world.reporting, weights.miss, hit, seed)
         share, observed = _normalise(beliefs.existence, weights.miss, gamma.target, mass)
         if gamma.key is None:
             assert gamma.covered is not None
             beliefs.covered[:, gamma.source] = gamma.covered
             exposure = gamma.covered.astype(float)
+            in_sight = _in_sight(observed, beliefs.identity, weights.miss, gamma.target, mass, gamma.message)
         else:
+            in_sight = observed
             exposure = (link or 0.0) * beliefs.identity[:, channel.space, HEARD:].sum(axis=1)
             weight = weights.chance[gamma.target] * mass / (weights.hit + 1e-300)
             keys, law = beliefs.keys, channel.identity_law
@@ -52,21 +54,23 @@ def update(
                 keys, beliefs.identity, channel.space, weights.silent, gamma.target, gamma.key, weight, law
             )
             if len(gamma.target):
-                _note_reports(beliefs, gamma.source, (observed > 0.5).nonzero()[0])
-        _learn(beliefs.visibility, beliefs.quiet, gamma.source, channel.chances(alpha.seconds), exposure, observed)
+                _note_reports(beliefs, gamma.source, (observed > 0.5).nonzero()[0], world)
+        _learn(beliefs.visibility, gamma.source, channel.chances(alpha.seconds), exposure, in_sight)
+        beliefs.quiet[observed > 0.5, gamma.source] = 0.0
         shares.append(share)
     return shares
 
 
 def _update_states(
-    beliefs: Beliefs, gamma: Gamma, miss: np.ndarray, hit: np.ndarray, seed: tuple[int, ...]
+    beliefs: Beliefs, gamma: Gamma, reporting: list[int], miss: np.ndarray, hit: np.ndarray, seed: tuple[int, ...]
 ) -> np.ndarray:
-    """A sensor that does not see a moored ship steadily may not move it: it would end up on the nearest land echo."""
+    """Plots would drag a moored ship to the nearest land echo. They move only one that is silent and steadily seen."""
     states, target, likelihood = beliefs.states, gamma.target, gamma.likelihood
     pinned = beliefs.moored[target] if gamma.key is None else np.False_
     if not pinned.any():
         return states.update(miss, target, hit, likelihood, seed)
-    pinned &= beliefs.visibility[target, gamma.source, -1] < STEADILY
+    silent = beliefs.quiet[target[pinned]][:, reporting].min(axis=1) > 2 * SLOWEST_INTERVAL
+    pinned[pinned.nonzero()] = ~silent | (beliefs.visibility[target[pinned], gamma.source, -1] < STEADILY)
     mass, held, free = np.empty(len(target)), pinned.nonzero()[0], (~pinned).nonzero()[0]
     mass[held] = hit[held] * states.evidence(target[held], likelihood.take(held))
     mass[free] = states.update(miss, target[free], hit[free], likelihood.take(free), seed)
@@ -100,9 +104,32 @@ def _normalise(
 
 
 @kernel
+def _in_sight(
+    observed: np.ndarray,
+    identity: np.ndarray,
+    miss: np.ndarray,
+    target: np.ndarray,
+    mass: np.ndarray,
+    message: np.ndarray,
+) -> np.ndarray:
+    """As `observed`, but a plot on an identified target says that it is visible, whichever track took the plot.
+
+    Otherwise a twin that once won a ship's echo would keep it, while the ship was learned to be invisible.
+    """
+    alone = np.zeros(len(miss))
+    for p, k in enumerate(target):
+        alone[k] += mass[p] / message[p]
+    for k in range(len(miss)):
+        anonymous = 1.0
+        for space in range(identity.shape[1]):
+            anonymous *= identity[k, space, SILENT] + identity[k, space, UNHEARD]
+        alone[k] = alone[k] / (miss[k] + alone[k]) if anonymous < 0.5 else observed[k]
+    return alone
+
+
+@kernel
 def _learn(
     visibility: np.ndarray,
-    quiet: np.ndarray,
     source: int,
     chances: np.ndarray,
     exposure: np.ndarray,
@@ -116,15 +143,13 @@ def _learn(
         hit, miss = observed[k] / mean, (1 - observed[k]) / (1 - exposure[k] * mean)
         for level in range(len(chances)):
             visibility[k, source, level] *= hit * chances[level] + miss * (1 - exposure[k] * chances[level])
-        if observed[k] > 0.5:
-            quiet[k, source] = 0.0
 
 
-def _note_reports(beliefs: Beliefs, source: int, heard: np.ndarray) -> None:
+def _note_reports(beliefs: Beliefs, source: int, heard: np.ndarray, world: Assumptions) -> None:
     """Keep what being heard says of these targets: how often they report, and whether they are at rest."""
     mean, covariance = beliefs.states.moments(heard)
     speed = np.hypot(mean[:, 2], mean[:, 3])
     gap = np.where(speed < SLOW, SLOWEST_INTERVAL, np.minimum(beliefs.quiet[heard, source], SLOWEST_INTERVAL))
     beliefs.interval[heard] = np.maximum(gap, 0.7 * beliefs.interval[heard])
-    beliefs.moored[heard] = at_rest(mean, covariance)
+    beliefs.moored[heard] = at_rest(mean, covariance) & world.field
     beliefs.reports[heard] += 1

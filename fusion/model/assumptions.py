@@ -55,6 +55,7 @@ class Assumptions:
     field: bool
     death_rate: float
     identified_death_rate: float
+    """The field model ends an identified track only when it has coasted too long."""
     hidden_death_rate: float
     """Added for a target that nothing can detect."""
     switch_on_rate: float
@@ -80,7 +81,7 @@ class Assumptions:
             Motions(*kinds),
             field,
             death_rate=death,
-            identified_death_rate=_rate(1e-6) if field else death,
+            identified_death_rate=0.0 if field else death,
             hidden_death_rate=1 / 15 if field else 0.0,
             switch_on_rate=_rate(0.01 if field else 0.1),
             drop=min(0.5, settings.confirm) if field else settings.confirm,

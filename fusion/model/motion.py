@@ -1,7 +1,9 @@
 """How targets move: nearly constant velocity, at a level of noise that itself switches."""
 
+from typing import Self
+
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat, model_validator
 
 from fusion.settings import Settings
 
@@ -9,10 +11,18 @@ from fusion.settings import Settings
 class Motion(Settings):
     """A motion model. A plugin may give other levels, or, for particles, override `sample` with any dynamics."""
 
-    densities: tuple[float, ...] = Field(min_length=1, description="White acceleration of each mode, m²/s³.")
-    shares: tuple[float, ...] = Field(min_length=1, description="The share of time that a target spends in each.")
+    densities: tuple[PositiveFloat, ...] = Field(min_length=1, description="White acceleration of each mode, m²/s³.")
+    shares: tuple[PositiveFloat, ...] = Field(
+        min_length=1, description="The share of time that a target spends in each."
+    )
     mixing_time: float = Field(60.0, gt=0, description="Seconds over which a target's mode is drawn anew.")
     speed_std: float = Field(5.0, gt=0, description="A new target's velocity, metres a second per axis.")
+
+    @model_validator(mode="after")
+    def _modes_fit(self) -> Self:
+        if len(self.shares) != len(self.densities):
+            raise ValueError("shares and densities must be of one length")
+        return self
 
     def sample(self, states: np.ndarray, density: np.ndarray, seconds: float, rng: np.random.Generator) -> np.ndarray:
         """(N, 4) states of east, north and their rates after `seconds`, each under its mode's `density`."""

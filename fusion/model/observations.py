@@ -1,7 +1,7 @@
 """What sources yield: scans of anonymous plots, and reports that carry an identity."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Reports:
         return len(self.time)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Reports":
-        return Reports(**{key: None if column is None else column[rows] for key, column in vars(self).items()})
+        return replace(self, **{key: column[rows] for key, column in vars(self).items() if column is not None})
 
     @staticmethod
     def concatenate(batches: Sequence["Reports"]) -> "Reports":

@@ -70,8 +70,8 @@ class Coordinator:
         gammas = _in_order(answers)
         shares = update(alpha, loop.delta, gammas, channels, world)
         lap("beliefs")
+        lifecycle.yield_to_elders(self.beliefs, gammas, shares)
         if world.field:
-            lifecycle.yield_to_elders(self.beliefs, gammas, shares)
             self.sightings.learn(self.beliefs, gammas, shares, dt)
             lifecycle.note_motion(alpha)
             for source, share in loop.delta.link.items():
@@ -130,7 +130,7 @@ class Coordinator:
         keep = alive.nonzero()[0]
         if len(keep) < len(beliefs):
             self._ended.append(beliefs.track_id[~alive & (beliefs.track_id > 0)])
-        if started := [(gamma.source, gamma.births) for gamma in gammas if gamma.births]:
+        if started := lifecycle.distinct_births(gammas, self.channels):
             source = np.concatenate([np.full(len(births.key), index) for index, births in started])
             births = Births(*map(np.concatenate, zip(*(births for _, births in started), strict=True)))
             if len(source) > (room := MAX_TARGETS - len(keep)):

@@ -13,6 +13,10 @@ from fusion.tally import Tally
 
 def screen(batch: object, model: Sensor | ReportingSystem, tally: Tally) -> Scan | Reports | None:
     """The batch without its unusable rows, which are counted; None if nothing of it is left."""
+    if isinstance(batch, Reports | Scan):
+        columns = vars(batch).values() if isinstance(batch, Reports) else (batch.times, batch.origins)
+        if any(column is not None and len(column) != len(batch) for column in columns):
+            raise ValueError("a batch's columns must have the same length")
     if isinstance(batch, Reports) and isinstance(model, ReportingSystem):
         good = np.isfinite(batch.time) & (np.abs(batch.lat) <= 90) & (np.abs(batch.lon) <= 360)
         if not good.all():
