@@ -13,6 +13,7 @@ from fusion.model.geodesy import recentre
 from fusion.model.motion import Motions
 
 MAX_LOG = 150.0
+SHORT = 1 - 1e-13  # of what is taken from a covariance, so that rounding cannot leave it negative
 
 
 @dataclass
@@ -89,7 +90,7 @@ def store(total: np.ndarray, weight: float, mean: np.ndarray, covariance: np.nda
         mean[k, j, a], total[4, a] = scale * total[4, a], 0.0
     for a in range(4):
         for b in range(4):
-            covariance[k, j, a, b], total[a, b] = scale * total[a, b] - mean[k, j, a] * mean[k, j, b], 0.0
+            covariance[k, j, a, b], total[a, b] = scale * total[a, b] - SHORT * mean[k, j, a] * mean[k, j, b], 0.0
 
 
 @part
@@ -112,7 +113,7 @@ def condition(one: np.ndarray, rows: np.ndarray, p: int, log_scale: float) -> fl
         for a in range(4):
             one[4, a] += gain[a] * error * inverse
             for b in range(4):
-                one[a, b] -= gain[a] * gain[b] * inverse
+                one[a, b] -= gain[a] * gain[b] * (SHORT * inverse)
         log_scale -= 0.5 * error * error * inverse
         determinant *= variance
     return math.exp(min(log_scale, MAX_LOG)) / math.sqrt(determinant) if log_scale > -2 * MAX_LOG else 0.0
