@@ -5,6 +5,7 @@ import os
 import secrets
 import site
 import socket
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -55,8 +56,18 @@ def private_ray() -> Iterator[str]:
             "PYTHONUSERBASE": site.getuserbase(),
             "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")),
         }
-        with _environment(kept | QUIET | {LOOPBACK_ONLY: "0", "HOME": home, "RAY_AUTH_MODE": "token"}):
+        with _environment(kept | QUIET | {LOOPBACK_ONLY: "0", "HOME": home, "RAY_AUTH_MODE": "token"}), _reaped(home):
             yield home
+
+
+@contextmanager
+def _reaped(home: str) -> Iterator[None]:
+    command, nowhere = [sys.executable, "-P", str(Path(__file__).with_name("reaper.py")), home], subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere, start_new_session=True) as it:
+        try:
+            yield
+        finally:
+            it.kill()
 
 
 @contextmanager

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from fusion.inference.clutter import DELAY
 from fusion.model.assumptions import Assumptions
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import RangeBearing
 from fusion.pipeline.conductor import Conductor, Plan
 from fusion.pipeline.engine import LocalStages
+from fusion.pipeline.stage import Answer
 from fusion.plugin import Source
 from fusion.settings import LatLon
 from fusion.tally import Tally
 
-TIMES = np.array([1.0, 2.0, 3.0])
+TIMES = np.arange(1.0, DELAY + 3)  # long enough for a clutter map to start
 
 
 class _Radar(RangeBearing, Source):
@@ -27,11 +29,16 @@ class _Radar(RangeBearing, Source):
 
 class _Beacons(ReportingSystem, Source):
     def read(self, tally: Tally) -> Iterator[Reports]:
-        yield Reports(TIMES, np.array([1, 1, 2]), np.full(3, 0.009), np.zeros(3))
+        """Two ships that lie still where the radar sees them, each silent in every other step."""
+        ship, still = np.arange(len(TIMES)) % 2, np.zeros(len(TIMES))
+        yield Reports(TIMES, ship + 1, 0.009 * ship, 0.009 * (1 - ship), speed=still, course=still)
 
 
 class _AsOnRay(LocalStages):
     """Arrays that pass through Ray are read-only, and numba compiles for those separately."""
+
+    def open(self, arguments: Sequence[tuple[Any, ...]]) -> dict[int, Answer]:
+        return super().open(_read_only(arguments))
 
     def ask(self, which: Sequence[int], method: str, *arguments: Any) -> dict[int, Any]:
         return dict(_read_only(super().ask(which, method, *_read_only(arguments))))

@@ -23,9 +23,9 @@ def scene(scenario="harbour", duration=400.0):
     return [*radars, {"type": "reports", "name": "ais"} | same]
 
 
-def until(condition):
+def until(condition, patience=PATIENCE):
     """Wait for it to be true, and return its value."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + patience
     while not (value := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)

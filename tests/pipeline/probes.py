@@ -140,7 +140,7 @@ class GateWriter(fusion.Writer):
 
 
 def note_calls(frame, kind, _, seen=set()):  # noqa: B006
-    module = frame.f_globals.get("__name__", "")
+    module = frame.f_globals.get("__name__") or ""
     if kind == "call" and module.startswith("fusion.inference.") and frame.f_code not in seen:
         seen.add(frame.f_code)
         append(f"calls-{os.getpid()}", f"{module.rpartition('.')[2]}.{frame.f_code.co_name}")

@@ -46,8 +46,8 @@ def test_it_leaves_no_process_after_ctrl_c_or_kill_and_the_run_carries_on(bench)
     assert len(titled(process, "ray::SourceActor")) == 2
     family, home = psutil.Process(process.pid).children(recursive=True), titled(process, "raylet")[0].environ()["HOME"]
     process.kill()
-    until(lambda: not any(map(running, family)))
-    shutil.rmtree(home, ignore_errors=True)
+    until(lambda: not any(map(running, family)), patience=40)  # left alone, Ray's agents take 60 s
+    assert not os.path.exists(home)
 
     bench.release(200)
     bench.run("--checkpoint", "state")
