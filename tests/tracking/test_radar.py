@@ -11,16 +11,11 @@ from tracking.scenes import AIS, RADAR, START, Scene, flagged, ids, radar, ticks
 
 
 def test_a_radar_that_cannot_see_a_reporting_ship_does_not_kill_it():
-    def shown(learn):
-        scene, history = Scene(1), []
-        tracker = Tracker({"radar": radar(learn_detectability=learn), "ais": AIS})
-        for time in ticks(600):
-            reports = [scene.reports(time, 7, 2000 + 2j * time, 2j)] if time % 30 == 2.5 else []
-            history.append(tracker.step(START + time, {"radar": [scene.scan(time, RADAR, [])], "ais": reports}))
-        return np.mean([1 in tracks.track_id for tracks in history])
-
-    assert shown(True) == 1
-    assert shown(False) < 0.5
+    scene, tracker = Scene(1), Tracker({"radar": RADAR, "ais": AIS})
+    for time in ticks(600):
+        reports = [scene.reports(time, 7, 2000 + 2j * time, 2j)] if time % 30 == 2.5 else []
+        tracks = tracker.step(START + time, {"radar": [scene.scan(time, RADAR, [])], "ais": reports})
+        assert tracks.track_id.tolist() == [1]
 
 
 @pytest.mark.parametrize("others", [0, 6], ids=["alone", "among well seen boats"])
