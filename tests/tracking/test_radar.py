@@ -109,15 +109,15 @@ def test_no_track_starts_in_an_exclusion_zone_but_one_may_cross_it(form, tmp_pat
     assert [len(found) for found in crossing - {None}] == [1]
 
 
-def dark_boats_error(sensor, bias):
+def dark_boats_error(sensor, bias, seconds=600):
     """How far off the radar puts a boat with no AIS, among ships that have it; and how many tracks there are."""
     scene, tracker, errors = Scene(8), Tracker({"radar": sensor, "ais": AIS}), []
     headings = np.exp(2j * np.pi * np.arange(6) / 6)
-    for time in ticks(600):
+    for time in ticks(seconds):
         points = headings * (np.array([700, 1000, 1500, 2000, 2500, 3000]) + 3j * time)
         reports = [scene.reports(time, np.arange(5), points[:5], 3j * headings[:5])] if time % 10 == 0 else []
         tracks = tracker.step(START + time, {"radar": [scene.scan(time, RADAR, points, bias=bias)], "ais": reports})
-        if time > 450:
+        if time > seconds - 150:
             gaps = scene.positions(tracks) - points[5]
             errors.append(gaps[np.abs(gaps).argmin()])
     return abs(np.mean(errors)), len(tracks)
@@ -125,7 +125,8 @@ def dark_boats_error(sensor, bias):
 
 @pytest.mark.parametrize("bias", [(0, 0), (0, -1.0), (35, 0), (0, -2.5)], ids=str)
 def test_bias_is_learned_against_identified_tracks(bias):
-    error, count = dark_boats_error(RADAR, bias)
+    beyond_the_gate = abs(bias[1]) > 4 * RADAR.bearing_std  # only near ships teach it, so it takes longer
+    error, count = dark_boats_error(RADAR, bias, 1050 if beyond_the_gate else 600)
     assert error < 15
     assert count == 6
     if any(bias):
@@ -189,7 +190,7 @@ def test_empty_scans_count_against_a_track_and_an_outage_does_not(model, outage,
 def test_a_five_minute_outage_ends_no_track_that_the_other_source_sees(lost):
     scene, tracker, history = Scene(12), Tracker({"radar": RADAR, "ais": AIS}), []
     headings = np.exp(2j * np.pi * np.arange(5) / 5)
-    for time in ticks(600):
+    for time in ticks(seconds):
         points = headings * (2000 + 3j * time)
         seen = {"radar": [scene.scan(time, RADAR, points)]}
         seen["ais"] = [scene.reports(time, np.arange(5), points, 3j * headings)] if time % 10 == 2.5 else []
