@@ -190,7 +190,7 @@ def test_empty_scans_count_against_a_track_and_an_outage_does_not(model, outage,
 def test_a_five_minute_outage_ends_no_track_that_the_other_source_sees(lost):
     scene, tracker, history = Scene(12), Tracker({"radar": RADAR, "ais": AIS}), []
     headings = np.exp(2j * np.pi * np.arange(5) / 5)
-    for time in ticks(seconds):
+    for time in ticks(600):
         points = headings * (2000 + 3j * time)
         seen = {"radar": [scene.scan(time, RADAR, points)]}
         seen["ais"] = [scene.reports(time, np.arange(5), points, 3j * headings)] if time % 10 == 2.5 else []
