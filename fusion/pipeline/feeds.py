@@ -55,6 +55,7 @@ class Recording:
                         yield good
         except Exception as error:
             self.failure = blamed(f"source {self._source.name}", error)
+            self.failure.__cause__ = error  # for FUSION_TRACEBACK
 
     def _ordered(self) -> Iterator[Batch]:
         latest = -np.inf

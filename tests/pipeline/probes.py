@@ -146,7 +146,7 @@ def note_calls(frame, kind, _, seen=set()):  # noqa: B006
         append(f"calls-{os.getpid()}", f"{module.rpartition('.')[2]}.{frame.f_code.co_name}")
 
 
-if (FOLDER / "profile").exists():
+if (FOLDER / "profile").exists() and "ray" in sys.modules:  # in actors only
     sys.setprofile(note_calls)
 
 

@@ -175,7 +175,6 @@ def test_each_source_associates_in_its_own_process_at_the_same_time(cluster, ben
     bench.finish()  # no radar's model returns until all three are inside theirs
 
     calls = {path.name.removeprefix("calls-"): set(path.read_text().split()) for path in bench.folder.glob("calls-*")}
-    del calls[str(bench.process.pid)]  # the launcher only warms the kernels up
     sources = {bench.lines(f"{name}.inside")[0] for name in names} | {str(bench.places("ais")[0][0])}
     [coordinator] = calls.keys() - sources
     theirs, its = {"beta.solve", "association.associate"}, {"beliefs.predict", "chi.exact", "update.update"}
