@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from fusion.errors import ConfigError, FusionError
 
@@ -81,6 +82,8 @@ def ray_session(address: str | None, actors: int) -> Iterator[None]:
     with _environment(QUIET) if address else private_ray() as home:
         import ray
 
+        # Ray announces each death on standard output, among the tracks, and has no setting for that.
+        announce, ray._private.worker.print_to_stdstream = ray._private.worker.print_to_stdstream, _ignore
         private = {"address": "local", "num_cpus": actors, "num_gpus": 0, "include_dashboard": False, "_temp_dir": home}
         try:
             try:
@@ -94,6 +97,11 @@ def ray_session(address: str | None, actors: int) -> Iterator[None]:
             yield
         finally:
             ray.shutdown()
+            ray._private.worker.print_to_stdstream = announce
+
+
+def _ignore(data: Any, ignore_prefix: bool = False) -> None:
+    """The run's own log says what died, and Ray's log files say why."""
 
 
 def _knock(address: str) -> None:

@@ -44,7 +44,7 @@ def cluster(tmp_path_factory):
     cluster.process.wait(PATIENCE)
 
 
-def test_a_replay_across_nodes_equals_a_local_one_whatever_is_killed(cluster, bench):
+def test_a_replay_across_nodes_equals_a_local_one_whatever_is_killed(cluster, bench, capfd):
     # This path leads to each process's own folder, so the file is on one node only.
     archive = {"type": "archive", "name": "archive", "path": "/proc/self/cwd/archive.csv"}
     east, west, ais = scene()
@@ -77,6 +77,7 @@ def test_a_replay_across_nodes_equals_a_local_one_whatever_is_killed(cluster, be
     assert "the coordinator died; restarting it" in log
     assert bench.places("east")[-1][1] == bench.places("archive")[-1][1] == replacement
     assert (bench / "out.csv").read_bytes() == whole
+    assert capfd.readouterr().out == ""  # where tracks may be going
 
 
 def test_live_tracks_keep_their_ids_whatever_is_killed(cluster, bench):
