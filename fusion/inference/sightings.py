@@ -26,7 +26,7 @@ class Sightings:
     def priors(self) -> np.ndarray:
         """(sources, levels): the law of visibility of a target of which nothing is known."""
         priors = np.array([channel.prior for channel in self.channels])
-        for index in (channel.index for channel in self.channels if channel.prior is PATCHY):
+        for index in (channel.index for channel in self.channels if channel.learns):
             seen, expected = self.sums[index] + GUESS
             doubt = min(max((TRUSTED - seen / expected) / (TRUSTED - DOUBTED), LEAST_DOUBT), 1.0)
             priors[index] = doubt * PATCHY + (1 - doubt) * ALWAYS_IN_VIEW

@@ -66,11 +66,11 @@ def _update_states(
 ) -> np.ndarray:
     """Plots would drag a moored ship to the nearest land echo. They move only one that is silent and steadily seen."""
     states, target, likelihood = beliefs.states, gamma.target, gamma.likelihood
-    pinned = beliefs.moored[target] if gamma.key is None else np.False_
-    if not pinned.any():
+    pinned = beliefs.moored[target]
+    if gamma.key is not None or not pinned.any():
         return states.update(miss, target, hit, likelihood, seed)
     silent = beliefs.quiet[target[pinned]][:, reporting].min(axis=1) > 2 * SLOWEST_INTERVAL
-    pinned[pinned.nonzero()] = ~silent | (beliefs.visibility[target[pinned], gamma.source, -1] < STEADILY)
+    pinned[pinned.nonzero()[0]] = ~silent | (beliefs.visibility[target[pinned], gamma.source, -1] < STEADILY)
     mass, held, free = np.empty(len(target)), pinned.nonzero()[0], (~pinned).nonzero()[0]
     mass[held] = hit[held] * states.evidence(target[held], likelihood.take(held))
     mass[free] = states.update(miss, target[free], hit[free], likelihood.take(free), seed)

@@ -30,6 +30,8 @@ class Channel:
     prior: np.ndarray
     """Over the levels of visibility."""
     mixing_time: float
+    learns: bool = False
+    """Whether it is a sensor whose view of each target is learned."""
 
     def chances(self, seconds: float) -> np.ndarray:
         """The probability, at each level, of a plot in a scan or of a report within `seconds`."""
@@ -59,5 +61,6 @@ def channels_of(models: Mapping[str, Sensor | ReportingSystem], field: bool) -> 
             channels.append(Channel(name, index, model, space, REPORTING_PRIOR, REPORTING_MIXING))
         else:
             learns = field and isinstance(model, Sensor) and model.learn_detectability
-            channels.append(Channel(name, index, model, -1, PATCHY if learns else ALWAYS_IN_VIEW, DETECTABILITY_MIXING))
+            prior = PATCHY if learns else ALWAYS_IN_VIEW
+            channels.append(Channel(name, index, model, -1, prior, DETECTABILITY_MIXING, learns))
     return channels
