@@ -1,7 +1,9 @@
 """The `fusion` command. It imports neither Ray nor numba until a run needs them."""
 
+import ctypes
 import logging
 import os
+import platform
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -93,7 +95,16 @@ def plugins(
     print(reference.markdown(registry) if markdown else reference.listing(registry, name))
 
 
+def _keep_freed_memory() -> None:
+    """glibc gives large arrays back to the system, and at 100,000 ships fetching them again is a sixth of a step."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_max = -1, -4
+        ctypes.CDLL(None).mallopt(trim_threshold, 2_000_000_000)
+        ctypes.CDLL(None).mallopt(mmap_max, 0)
+
+
 def main() -> None:
+    _keep_freed_memory()
     log = logging.getLogger("fusion")
     handler = logging.StreamHandler()
     handler.addFilter(_mark_level)
