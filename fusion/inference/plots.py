@@ -122,9 +122,8 @@ class ScanProblem:
             if site.clutter:
                 self.cells = site.clutter.cells(self.places, self.spread)
                 clutter = clutter + area * site.clutter.excess(self.cells, alarms / area)
-        return (births + clutter) * (site.sensor.false_alarm_pdf(self.values, area) + 1e-300), births / (
-            births + clutter
-        )
+        total = births + clutter
+        return total * (site.sensor.false_alarm_pdf(self.values, area) + 1e-300), births / total
 
     def _likelihood(self, target: np.ndarray, plot: np.ndarray, log_own: np.ndarray) -> tuple[Likelihood, np.ndarray]:
         """Of each pair, relative to its plot's b + c; and how far each plot is from where its target should give it."""

@@ -20,7 +20,7 @@ from fusion.model.reporting import ReportingSystem
 
 WILD = 0.1  # reports under a live track's identity from somewhere else, relative to births
 TWIN = 0.1  # the share of those that come from a second real target
-SECOND_CLUSTER = 0.02  # that a target's reports fall into two clusters although none has its identity
+SECOND_CLUSTER = 0.02  # that a target's own identity is split over two clusters
 DOUBT = 1e4  # an identity's holder that fits its cluster no better than this, relative to a birth, is tried loosely
 LOOSE = 0.003  # the share of clusters whose times or positions are far worse than stated
 NO_PAIRS = np.empty(0, np.int64), np.empty(0, np.int64)
