@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import threading
+from collections import defaultdict
 from datetime import datetime
 
 import pytest
@@ -107,12 +108,16 @@ def test_live_tracks_keep_ageing_when_their_feeds_fall_silent(tmp_path):
         with subprocess.Popen(command, stdout=subprocess.PIPE) as run:
             watchdog = threading.Timer(300, run.kill)
             watchdog.start()
-            try:
-                rows = [json.loads(run.stdout.readline()) for _ in range(8)]
+            errors = defaultdict(list)
+            try:  # for as long as it takes: the clock's phase and the machine's load decide when each feed is heard
+                for row in map(json.loads, run.stdout):
+                    errors[row["identity"], row["track_id"]].append(row["position_std_m"])
+                    if len(errors) > 1 and all(len(each) >= 8 for each in errors.values()):
+                        break
             finally:
                 run.terminate()
                 watchdog.cancel()
-    assert len({(row["track_id"], row["identity"]) for row in rows}) == 2
-    for identity in (str(SHIP), "4a0001"):
-        errors = [row["position_std_m"] for row in rows if row["identity"] == identity]
-        assert errors[0] < errors[-1]
+    assert sorted(identity for identity, _ in errors) == [str(SHIP), "4a0001"]
+    for each in errors.values():
+        assert each == sorted(each)
+        assert each[-1] > each[0] + 0.02  # more than the output's rounding
