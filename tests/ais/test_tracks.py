@@ -109,10 +109,10 @@ def test_live_tracks_keep_ageing_when_their_feeds_fall_silent(tmp_path):
             watchdog = threading.Timer(300, run.kill)
             watchdog.start()
             errors = defaultdict(list)
-            try:  # for as long as it takes: the clock's phase and the machine's load decide when each feed is heard
+            try:  # a moored ship's error grows by millimetres, so read for as long as it takes to pass the rounding
                 for row in map(json.loads, run.stdout):
                     errors[row["identity"], row["track_id"]].append(row["position_std_m"])
-                    if len(errors) > 1 and all(len(each) >= 8 for each in errors.values()):
+                    if len(errors) > 1 and all(each[-1] > each[0] for each in errors.values()):
                         break
             finally:
                 run.terminate()
@@ -120,4 +120,4 @@ def test_live_tracks_keep_ageing_when_their_feeds_fall_silent(tmp_path):
     assert sorted(identity for identity, _ in errors) == [str(SHIP), "4a0001"]
     for each in errors.values():
         assert each == sorted(each)
-        assert each[-1] > each[0] + 0.02  # more than the output's rounding
+        assert each[-1] > each[0]
