@@ -8,8 +8,8 @@ from math import isnan, nan
 import numpy as np
 
 from fusion import Reports, Tally
-from fusion_io.feeds import MAX_LINE, TOO_LONG
-from fusion_io.logs import KNOT, Block
+from fusion_io.blocks import MAX_LINE, TOO_LONG, Block
+from fusion_io.columns import KNOT
 
 _NOT_ICAO = 1 << 24  # added to an address that is marked `~`, so that it is no real aircraft's
 _MULTILATERATION_STD = 150.0  # metres

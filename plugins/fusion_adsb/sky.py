@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fusion import Reports, Tally
-from fusion_io.logs import Latest
+from fusion_io.latest import Latest
 
 _VELOCITY_IS_FRESH = 5.0  # seconds
 _COPIES_WITHIN = 2.0
@@ -16,8 +16,8 @@ class Sky:
 
     def __init__(self, tally: Tally) -> None:
         self._tally = tally
-        self._names = Latest(np.array([""], object))
-        self._speeds, self._courses, self._velocity_times = (Latest(np.array([np.nan])) for _ in range(3))
+        self._names = Latest("", object)
+        self._speeds, self._courses, self._velocity_times = Latest(), Latest(), Latest()
         self._recent: dict[tuple[int, float, float], float] = {}
 
     def reports(self, lines: Reports) -> Reports:

@@ -13,8 +13,10 @@ from pydantic import Field
 from fusion import Reports, Tally
 from fusion_adsb.sbs import Parser
 from fusion_adsb.sky import Sky
-from fusion_io import logs
+from fusion_io import logs, vetting
+from fusion_io.blocks import sample
 from fusion_io.ordering import in_time_order
+from fusion_io.settings import zone
 
 _MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?([,;\t])[ "]*\d"?\1')
 _ZONELESS = "times read as UTC; if the receiver wrote local time, set timezone"
@@ -31,7 +33,7 @@ class AdsbSbs(logs.Log):
 
     @classmethod
     def recognise(cls, path: Path) -> dict[str, Any] | None:
-        return {"path": path} if _MESSAGE.search(logs.sample(path)) else None
+        return {"path": path} if _MESSAGE.search(sample(path)) else None
 
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         sky = Sky(tally)
@@ -42,17 +44,17 @@ class AdsbSbs(logs.Log):
         logs.require_times(tally)
 
     def _heard(self, tally: Tally) -> Iterator[Reports | None]:
-        parser, clock = Parser(tally, logs.zone(self.timezone), time.time()), logs.FeedClock(str(self.url), tally)
+        parser, clock = Parser(tally, zone(self.timezone), time.time()), vetting.FeedClock(str(self.url), tally)
         for block in self.arrivals(tally):
             lines = parser.parse(block)[0]
             yield replace(lines, time=clock.times(lines.time)) if lines else None
 
     def _recorded(self, tally: Tally) -> Iterator[Reports]:
         for blocks in self.recordings(tally):
-            parser, lines_before = Parser(tally, logs.zone(self.timezone)), tally.read
+            parser, lines_before = Parser(tally, zone(self.timezone)), tally.read
             for block in blocks:
                 lines, numbers = parser.parse(block)
-                bare, wild = np.isnan(lines.time), logs.wild(lines.time)
+                bare, wild = np.isnan(lines.time), vetting.wild(lines.time)
                 if not bare.all() and "timezone" not in self.model_fields_set and _ZONELESS not in tally.notes:
                     tally.note(_ZONELESS, block.origin)
                 lines.time[bare] = self.paced(lines_before + numbers[bare] - 1)

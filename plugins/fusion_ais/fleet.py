@@ -6,7 +6,8 @@ import numpy as np
 
 from fusion import Reports, Tally
 from fusion_ais.messages import AIRCRAFT, LONG_RANGE, NO_SECOND, Messages
-from fusion_io.logs import KNOT, Latest
+from fusion_io.columns import KNOT
+from fusion_io.latest import Latest
 
 MAX_DELAY = 30.0  # seconds from a fix to its reception, beyond which its second is not believed
 _CLOCK_ERROR = 2.0
@@ -26,9 +27,9 @@ class Fleet:
     ) -> None:
         self._tally, self._own = tally, own
         self._position_std, self._antenna_offset, self._max_delay = position_std, antenna_offset, max_delay
-        self._names = Latest(np.array([""], object))
-        self._centres = Latest(np.array([np.nan], np.complex64))
-        self._fine, self._claimed, self._failed, self._at_antenna = (Latest(np.array([np.nan])) for _ in range(4))
+        self._names = Latest("", object)
+        self._centres = Latest(dtype=np.complex64)
+        self._fine, self._claimed, self._failed, self._at_antenna = Latest(), Latest(), Latest(), Latest()
         self._recent: tuple[Any, ...] = (np.empty(0, np.int64), np.empty(0), np.empty(0))
 
     def reports(self, messages: Messages) -> Reports:

@@ -9,8 +9,8 @@ import numpy as np
 from fusion import Tally
 from fusion_ais import stamps
 from fusion_ais.text import Text
-from fusion_io.feeds import MAX_LINE, TOO_LONG
-from fusion_io.logs import Block, wild
+from fusion_io.blocks import MAX_LINE, TOO_LONG, Block
+from fusion_io.vetting import wild
 
 _SHUFFLED = 32  # lines by which a Gatehouse line may be parted from its sentence
 _TAG_STATION = re.compile(rb"[\\,]s:([^,*\\]*)")

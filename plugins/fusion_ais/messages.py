@@ -1,6 +1,5 @@
 """What AIS payloads say. Fields are cut from the bits of many messages at once, for speed."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +8,8 @@ import numpy as np
 from fusion_ais import stamps
 from fusion_ais.fragments import Payloads
 from fusion_ais.lines import Lines
-from fusion_io.logs import KNOT
+from fusion_io.batch import Batch
+from fusion_io.columns import KNOT
 
 NO_SECOND = 60
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
@@ -43,11 +43,9 @@ _LAYOUTS = {
 
 
 @dataclass(frozen=True)
-class Messages:
-    """Decoded messages as columns. What a message does not give is NaN or empty."""
+class Messages(Batch):
+    """Decoded messages as columns, with their times of reception. What a message does not give is NaN or empty."""
 
-    time: np.ndarray
-    """Of reception."""
     mmsi: np.ndarray
     is_fix: np.ndarray
     """Whether it has a position. Those that have none sort first, so that a name applies at once."""
@@ -66,17 +64,6 @@ class Messages:
     name: np.ndarray
     parts: np.ndarray
     line: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    def __getitem__(self, rows: slice | np.ndarray) -> "Messages":
-        return Messages(*(column[rows] for column in vars(self).values()))
-
-    @staticmethod
-    def concatenate(batches: Sequence["Messages"]) -> "Messages":
-        columns = zip(*(vars(batch).values() for batch in batches), strict=True)
-        return batches[0] if len(batches) == 1 else Messages(*map(np.concatenate, columns))
 
 
 class Decoded(NamedTuple):

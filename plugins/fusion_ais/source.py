@@ -16,8 +16,10 @@ from fusion_ais.fleet import MAX_DELAY, Fleet
 from fusion_ais.fragments import Assembler
 from fusion_ais.lines import Lines, unparted
 from fusion_ais.messages import NO_SECOND, Messages, decode
-from fusion_io import logs
-from fusion_io.ordering import in_time_order
+from fusion_io import logs, vetting
+from fusion_io.blocks import Block, sample
+from fusion_io.ordering import by_time, in_time_order
+from fusion_io.settings import zone
 
 _SENTENCE = re.compile(rb"[!$][A-Z0-9]{2}VD[MO],\d")
 _LIVE_DELAY = 4.0  # seconds; an earlier fix time could miss its step
@@ -32,7 +34,7 @@ class AisNmea(logs.Log):
 
     @classmethod
     def recognise(cls, path: Path) -> dict[str, Any] | None:
-        return {"path": path} if _SENTENCE.search(logs.sample(path)) else None
+        return {"path": path} if _SENTENCE.search(sample(path)) else None
 
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         own = set(self.own_mmsi) if isinstance(self.own_mmsi, list) else {self.own_mmsi}
@@ -42,8 +44,7 @@ class AisNmea(logs.Log):
             return
         held: list[Reports] = []
         for messages in in_time_order(self._recorded(tally, own), tally):
-            reports = Reports.concatenate([*held, fleet.reports(messages)])
-            reports = reports[np.argsort(reports.time, kind="stable")]
+            reports = by_time(Reports.concatenate([*held, fleet.reports(messages)]))
             cut = reports.time.searchsorted(messages.time[-1] - MAX_DELAY)
             held = [reports[cut:]]
             if cut:
@@ -52,12 +53,12 @@ class AisNmea(logs.Log):
         logs.require_times(tally)
 
     def _heard(self, tally: Tally, own: set[int]) -> Iterator[Messages | None]:
-        assembler, clock = Assembler(tally), logs.FeedClock(str(self.url), tally)
+        assembler, clock = Assembler(tally), vetting.FeedClock(str(self.url), tally)
         for block in unparted(self.arrivals(tally)):
             if not block.data:
                 yield None
                 continue
-            lines = Lines(block, tally, logs.zone(self.timezone))
+            lines = Lines(block, tally, zone(self.timezone))
             decoded = decode(assembler.payloads(lines, np.full(len(lines.stop), time.time())), lines)
             own.update(decoded.own)
             yield replace(decoded.messages, time=clock.times(decoded.messages.time))
@@ -68,7 +69,7 @@ class AisNmea(logs.Log):
             assembler, keeper = Assembler(tally), Timekeeper(tally, use_base_stations=self.start is None)
             block, lines_before = None, tally.read
             for block in unparted(blocks):
-                lines = Lines(block, tally, logs.zone(self.timezone))
+                lines = Lines(block, tally, zone(self.timezone))
                 decoded = decode(assembler.payloads(lines, lines.rough_times()), lines)
                 own.update(decoded.own)
                 keeper.add(decoded.messages, lines.readings(), (decoded.base_lines, decoded.base_times))
@@ -77,7 +78,7 @@ class AisNmea(logs.Log):
             if block is not None:
                 yield self._timed(keeper.release(block, final=True), block, lines_before, tally)
 
-    def _timed(self, messages: Messages, block: logs.Block, lines_before: int, tally: Tally) -> Messages:
+    def _timed(self, messages: Messages, block: Block, lines_before: int, tally: Tally) -> Messages:
         """Where the log gave no time, that of `start` and `rate`, which says nothing of a fix's second."""
         bare = np.isnan(messages.time)
         if bare.any() and self.start is None:

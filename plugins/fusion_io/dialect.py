@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from fusion import Settings
 from fusion_io.columns import plain
-from fusion_io.logs import zone
+from fusion_io.settings import ZoneName
 
 
 class Dialect(Settings):
@@ -21,7 +21,7 @@ class Dialect(Settings):
     date_order: Literal["day-first", "month-first"] | None = Field(
         None, description="How to read a date such as 01/03/2024."
     )
-    timezone: str = Field("UTC", description="The zone of dates and times that name none, such as `Europe/Oslo`.")
+    timezone: ZoneName = "UTC"
     encoding: str | None = Field(None, description="The code page of text that is not Unicode, such as `cp1251`.")
 
     @field_validator("columns")
@@ -31,12 +31,6 @@ class Dialect(Settings):
         if len(set(headings)) < len(headings):
             raise ValueError("it names one heading twice")
         return columns
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        zone(name)
-        return name
 
     @field_validator("encoding")
     @classmethod

@@ -8,9 +8,8 @@ from collections.abc import Generator, Iterator
 from urllib.parse import urlsplit
 
 from fusion import ConfigError, FusionError, Tally
+from fusion_io.blocks import MAX_LINE, TOO_LONG
 
-MAX_LINE = 4096
-TOO_LONG = "line too long"
 _GATHER = 0.1  # seconds of lines per batch: decoding is cheaper in bulk
 _MAX_BATCH = 1 << 20  # bytes
 _SOCKET_BUFFER = 4 << 20

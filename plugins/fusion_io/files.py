@@ -39,10 +39,10 @@ def expand(path: Path | list[Path]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
-def streams(path: Path | list[Path], tally: Tally | None = None) -> Iterator[tuple[str, BinaryIO]]:
+def streams(path: Path | list[Path], tally: Tally) -> Iterator[tuple[str, BinaryIO]]:
     """The name and decompressed bytes of each file and zip member. A stream is closed when the next is asked for.
 
-    A damaged or cut archive raises `FusionError`. Given a tally, it ends where the damage is, with a warning.
+    A damaged or cut archive ends where the damage is, with a warning.
     """
     for file in expand(path):
         yield from _open(file, tally, keep=False)
@@ -52,6 +52,10 @@ def head(path: Path, size: int) -> bytes:
     """Up to `size` decompressed bytes from the start of a file or its first member. A pipe loses nothing by it."""
     with closing(_open(path, Tally(), keep=True)) as members:  # type: ignore[type-var]
         return next((stream.read(size) for _, stream in members), b"")
+
+
+def name_of(path: Path) -> str:
+    return "stdin" if str(path) == "-" else str(path)
 
 
 def _matches(pattern: Path) -> list[Path]:
@@ -82,6 +86,7 @@ def _pipe(source: Any) -> tuple[Any, bytearray]:
 
 
 def _from_start(path: Path, keep: bool) -> BinaryIO:
+    """With `keep`, what is read from a pipe will be read again by the next stream."""
     if str(path) != "-" and path.is_file():
         return path.open("rb")
     pipe, kept = _pipe(sys.stdin.buffer if str(path) == "-" else path)
@@ -98,16 +103,16 @@ def _from_start(path: Path, keep: bool) -> BinaryIO:
     return io.BufferedReader(_Reader(read))
 
 
-def _open(path: Path, tally: Tally | None, keep: bool) -> Iterator[tuple[str, BinaryIO]]:
+def _open(path: Path, tally: Tally, keep: bool) -> Iterator[tuple[str, BinaryIO]]:
     try:
         stream = _from_start(path, keep)
     except OSError as error:
         raise ConfigError(f"{path}: {(error.strerror or 'cannot be read').lower()}") from None
     with stream:
-        yield from _unpack("stdin" if str(path) == "-" else str(path), stream, tally, MAX_NESTING)
+        yield from _unpack(name_of(path), stream, tally, MAX_NESTING)
 
 
-def _unpack(name: str, stream: Any, tally: Tally | None, depth: int) -> Iterator[tuple[str, BinaryIO]]:
+def _unpack(name: str, stream: Any, tally: Tally, depth: int) -> Iterator[tuple[str, BinaryIO]]:
     magic = stream.peek(10)[:10] if depth else b""
     if magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _members(name, stream, tally, depth)
@@ -131,7 +136,7 @@ def _decompressor(magic: bytes, stream: BinaryIO) -> Callable[[int], bytes] | No
     return None
 
 
-def _members(name: str, stream: BinaryIO, tally: Tally | None, depth: int) -> Iterator[tuple[str, BinaryIO]]:
+def _members(name: str, stream: BinaryIO, tally: Tally, depth: int) -> Iterator[tuple[str, BinaryIO]]:
     if not stream.seekable():  # a zip file's index is at its end
         with tempfile.TemporaryFile() as copy:
             shutil.copyfileobj(stream, copy)
@@ -149,16 +154,14 @@ def _members(name: str, stream: BinaryIO, tally: Tally | None, depth: int) -> It
         raise FusionError(f"{name}: cannot read this zip file ({error}); unpack it first") from None
 
 
-def _guarded(name: str, read: Callable[[int], bytes], tally: Tally | None) -> BinaryIO:
+def _guarded(name: str, read: Callable[[int], bytes], tally: Tally) -> BinaryIO:
     damaged = False
 
     def guard(size: int) -> bytes:
         nonlocal damaged
         try:
             return b"" if damaged else read(size)
-        except DAMAGE as error:
-            if tally is None:
-                raise FusionError(f"{name}: the archive is damaged or cut short ({error})") from None
+        except DAMAGE:
             tally.note("archive damaged or cut short; the rest of it is lost", name)
             damaged = True
             return b""

@@ -8,10 +8,10 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from fusion import ConfigError
+from fusion_io.blocks import MAX_LINE
 from fusion_io.cells import decode
-from fusion_io.columns import Schema, plain
+from fusion_io.columns import Column, Schema, plain
 from fusion_io.dialect import Dialect
-from fusion_io.feeds import MAX_LINE
 
 MAX_TITLE = 50  # lines above a header
 SEPARATORS = ",;\t| "
@@ -33,6 +33,11 @@ class Header:
     places: dict[str, Place]
     lines: int
     """How many lines come before the rows."""
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """Those of the schema that the table has."""
+        return {key: column for key, column in self.schema.columns.items() if key in self.places}
 
     @property
     def missing(self) -> list[str]:

@@ -2,30 +2,21 @@
 
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from typing import IO, Any, NamedTuple, Protocol, Self, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import IO, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from fusion import FusionError, Tally
+from fusion import FusionError, Reports, Tally
+from fusion_io.batch import Batch
 
 RUN_ROWS = 1 << 15  # sorted in memory at once
 BLOCK_ROWS = 1 << 11  # read back at once
 FAN_IN = 64  # runs merged at once; a merge holds about two blocks of each
 
 
-class Columns(Protocol):
-    """A dataclass of equal-length columns, such as `Reports`. `time` comes first, and the others break its ties."""
-
-    @property
-    def time(self) -> np.ndarray: ...
-    def __len__(self) -> int: ...
-    def __getitem__(self, rows: slice | np.ndarray) -> Self: ...
-    @staticmethod
-    def concatenate(batches: Sequence[Any]) -> Any: ...
-
-
-Batch = TypeVar("Batch", bound=Columns)
+Sortable = TypeVar("Sortable", bound=Batch | Reports)
+"""`time` is its first column, and the others break its ties."""
 
 
 class _Block(NamedTuple):
@@ -33,49 +24,52 @@ class _Block(NamedTuple):
     offset: int
 
 
-def in_time_order(batches: Iterable[Batch], tally: Tally | None = None) -> Iterator[Batch]:
+def in_time_order(batches: Iterable[Sortable], tally: Tally) -> Iterator[Sortable]:
     """The same rows, in an order that depends only on their values. Rows of one time come in one batch.
 
     All the input is read first, into a temporary file that has no name and so cannot outlive the process.
-    Given a tally, its `progress` follows the output.
+    The tally's `progress` follows the output.
     """
     with tempfile.TemporaryFile() as spill:
         runs: list[list[_Block]] = []
         latest, total, done = np.inf, 0, 0
         for batch in _gathered(batches):
-            batch = _by_time(batch)
+            batch = by_time(batch)
             if batch.time[0] < latest:
                 runs.append([])
             runs[-1] += _write(spill, batch)
             latest, total = batch.time[-1], total + len(batch)
         while len(runs) > FAN_IN:
-            merged: Iterator[Batch] = _merge(spill, runs[:FAN_IN])
+            merged: Iterator[Sortable] = _merge(spill, runs[:FAN_IN])
             runs = [*runs[FAN_IN:], [block for batch in merged for block in _write(spill, batch)]]
         for batch in _merge(spill, runs):
             done += len(batch)
-            if tally is not None:
-                tally.progress = done / total
+            tally.progress = done / total
             yield batch[_untied(batch)]
 
 
-def _gathered(batches: Iterable[Batch]) -> Iterator[Batch]:
-    held: list[Batch] = []
+def _gathered(batches: Iterable[Sortable]) -> Iterator[Sortable]:
+    """The same rows, `RUN_ROWS` or more at a time."""
+    held: list[Any] = []
     rows = 0
     for batch in filter(len, batches):
         held.append(batch)
         rows += len(batch)
         if rows >= RUN_ROWS:
-            yield batch.concatenate(held)
+            yield held[0].concatenate(held)
             held, rows = [], 0
     if held:
         yield held[0].concatenate(held)
 
 
-def _by_time(batch: Batch) -> Batch:
-    return batch if (batch.time[1:] >= batch.time[:-1]).all() else batch[np.argsort(batch.time, kind="stable")]
+def by_time(batch: Sortable) -> Sortable:
+    """Rows of one time keep their order."""
+    if (batch.time[1:] >= batch.time[:-1]).all():
+        return batch
+    return cast(Sortable, batch[np.argsort(batch.time, kind="stable")])
 
 
-def _write(spill: IO[bytes], batch: Columns) -> list[_Block]:
+def _write(spill: IO[bytes], batch: Batch | Reports) -> list[_Block]:
     blocks = []
     try:
         for start in range(0, len(batch), BLOCK_ROWS):
@@ -99,7 +93,7 @@ def _merge(spill: IO[bytes], runs: list[list[_Block]]) -> Iterator[Any]:
         held.append(pickle.load(spill))
         wanted -= len(held[-1])
         if wanted <= 0 or horizon == np.inf:
-            pool = _by_time(held[0].concatenate(held))
+            pool = by_time(held[0].concatenate(held))
             cut = int(np.searchsorted(pool.time, horizon))
             if cut:
                 yield pool[:cut]
@@ -107,7 +101,7 @@ def _merge(spill: IO[bytes], runs: list[list[_Block]]) -> Iterator[Any]:
             wanted = max(RUN_ROWS, len(pool) - cut)  # so that what is left over is not sorted again too often
 
 
-def _untied(batch: Columns) -> np.ndarray:
+def _untied(batch: Batch | Reports) -> np.ndarray:
     """The order of a time-sorted batch by its other columns. Each column sorts only the rows that are still tied."""
     order = np.arange(len(batch))
     tied = np.r_[False, batch.time[1:] == batch.time[:-1], False]  # with the row before

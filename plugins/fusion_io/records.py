@@ -8,9 +8,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fusion import Tally
-from fusion_io.feeds import MAX_LINE, TOO_LONG
+from fusion_io.blocks import MAX_LINE, TOO_LONG, Block
 from fusion_io.header import Header, split
-from fusion_io.logs import Block
 
 NUMBER, TEXT = pa.float64(), pa.dictionary(pa.int32(), pa.binary())
 NAIVE_TIME, ZONED_TIME = pa.timestamp("ns"), pa.timestamp("ns", "UTC")
@@ -30,15 +29,15 @@ Records = tuple[np.ndarray, dict[str, np.ndarray | Cells]]
 
 def at_once(block: Block, header: Header, types: dict[str, Any], decimal: str) -> Records | None:
     """None unless every line is one record whose cells are all of the given types."""
-    ends = np.flatnonzero(np.frombuffer(block.data, np.uint8) == 10)
+    ends = np.flatnonzero(np.frombuffer(block.data, np.uint8) == ord("\n"))
     if header.separator == " " or np.diff(ends, prepend=-1).max() > MAX_LINE + 1:
         return None
     width = len(header.headings)
     width += block.data[: ends[0]].count(header.separator.encode()) == width  # a separator ends each row
     names = {key: str(place.position) for key, place in header.places.items()}
-    wanted = {names[key]: kind for key, kind in types.items()} | (
-        {str(width - 1): pa.null()} if width > len(header.headings) else {}
-    )
+    wanted = {names[key]: kind for key, kind in types.items()}
+    if width > len(header.headings):
+        wanted[str(width - 1)] = pa.null()  # so that a row with something there is not clean
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block.data),
@@ -65,11 +64,10 @@ def _column(array: Any) -> np.ndarray | Cells:
     if array.type == NUMBER:
         values = np.frombuffer(data, float, len(array))
     else:
-        values = np.frombuffer(data, np.int64, len(array)) // 1000 / 1e6
+        values = np.frombuffer(data, np.int64, len(array)) // 1000 / 1e6  # whole microseconds are exact as floats
     if array.null_count:
-        return np.where(
-            np.unpackbits(np.frombuffer(valid, np.uint8), count=len(array), bitorder="little"), values, np.nan
-        )
+        given = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(array), bitorder="little")
+        return np.where(given, values, np.nan)
     return values
 
 
@@ -78,25 +76,26 @@ def one_by_one(block: Block, header: Header, tally: Tally) -> Records:
     width, needed = len(header.headings), 1 + max(place.position for place in header.places.values())
     headings = [heading.lower().encode() for heading in header.headings[:needed]]
     lines, records = [], []
+
+    def reject(reason: str, line: int) -> None:
+        tally.read += 1
+        tally.reject(reason, block.where(block.first_line + line))
+
     for line, size, cells in _records(block.data.split(b"\n")[:-1], header):
         if size > MAX_LINE:
-            fault = TOO_LONG
+            reject(TOO_LONG, line)
         elif not any(cells):
             continue
         elif any(cells[width:]):
-            fault = "more cells than headings"
+            reject("more cells than headings", line)
         elif len(cells) < needed and any(cells[1:]):
-            fault = "fewer cells than headings"
-        elif cells[0][-1:].lower() == headings[0][-1:] and [c.lower() for c in cells[1:needed]] == headings[1:]:
+            reject("fewer cells than headings", line)
+        elif _is_header(cells, headings):
             tally.read += 1
             tally.skip("header")
-            continue
         else:
             lines.append(line)
             records.append(cells + [b""] * (needed - len(cells)))
-            continue
-        tally.read += 1
-        tally.reject(fault, block.where(block.first_line + line))
     columns: dict[str, np.ndarray | Cells] = {}
     for key, place in header.places.items():
         seen: dict[bytes, int] = {}
@@ -105,8 +104,16 @@ def one_by_one(block: Block, header: Header, tally: Tally) -> Records:
     return np.array(lines, int), columns
 
 
+def _is_header(cells: list[bytes], headings: list[bytes]) -> bool:
+    """Where files were joined, anything may come before the first heading, such as a byte-order mark."""
+    return cells[0][-1:].lower() == headings[0][-1:] and [c.lower() for c in cells[1 : len(headings)]] == headings[1:]
+
+
 def _records(lines: list[bytes], header: Header) -> Iterator[tuple[int, int, list[bytes]]]:
-    """An open quote joins lines only if that makes a whole record, so a stray one costs no more than its line."""
+    """Each record's line, size and cells.
+
+    An open quote joins lines only if that makes a whole record, so a stray one costs no more than its line.
+    """
     at = 0
     while at < len(lines):
         record, span = lines[at], 1

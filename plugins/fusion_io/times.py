@@ -9,7 +9,8 @@ import numpy as np
 from fusion import ConfigError
 from fusion_io.cells import EMPTY, UNREADABLE, Text, is_blank, number
 from fusion_io.dialect import Dialect
-from fusion_io.logs import zone
+from fusion_io.header import Header
+from fusion_io.settings import zone
 
 DAY = 86400
 LATEST = 4.2e9  # the year 2103
@@ -29,15 +30,17 @@ _COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(\d{6}(?:\.\d+)?Z?)")
 class Clock:
     """Reads one file's times, a block after another. What is ambiguous raises `ConfigError`."""
 
-    def __init__(self, name: str, heading: str, ticks: float, dialect: Dialect, day_first: bool, live: bool) -> None:
-        self._name, self._heading, self._ticks, self._date, self._live = name, heading, ticks, dialect.date, live
-        self._order = dialect.date_order or ("day-first" if day_first else None)
+    def __init__(self, name: str, header: Header, key: str, dialect: Dialect, live: bool) -> None:
+        place = header.places[key]
+        self._name, self._heading, self._date, self._live = name, header.headings[place.position], dialect.date, live
+        self._ticks = header.columns[key].units.get(place.unit, 0)
+        self._order = dialect.date_order or ("day-first" if header.schema.day_first else None)
         self._order_given = self._order is not None
         self._zone = zone(dialect.timezone)
         self._last_clock, self._days, self._begun = np.nan, 0, False
         self._doubt = ""
 
-    def from_numbers(self, values: np.ndarray, dates: Text | None = None) -> np.ndarray:
+    def from_numbers(self, values: np.ndarray, dates: Text | None) -> np.ndarray:
         """Unix time in any unit; or, where the day is known, seconds since its midnight."""
         return self._vetted(self._seconds(values, dates))
 

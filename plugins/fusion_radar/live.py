@@ -11,9 +11,11 @@ import numpy as np
 
 from fusion import ConfigError, Scan, Tally
 from fusion_io import feeds
+from fusion_io.blocks import Block
 from fusion_io.header import find
-from fusion_io.logs import Block, FeedClock
-from fusion_io.table import Rows, Table
+from fusion_io.rows import Rows
+from fusion_io.table import Table
+from fusion_io.vetting import FeedClock
 from fusion_radar.plots import plots_of
 from fusion_radar.scans import Scanner
 from fusion_radar.schemas import SCHEMAS

@@ -1,6 +1,6 @@
 """A table's rows as ranges and true bearings from the sensor."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -8,39 +8,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fusion import ConfigError
+from fusion_io.batch import Batch
+from fusion_io.rows import Rows
 from fusion_radar.schemas import RELATIVE
 
 if TYPE_CHECKING:
-    from fusion_io.table import Rows
     from fusion_radar.source import RadarCsv
 
 MAX_RANGE = 2e7  # half way round the Earth
 
 
 @dataclass(frozen=True)
-class Plots:
+class Plots(Batch):
     """Rows of a radar table. One with no range marks a scan and is no plot."""
 
-    time: np.ndarray
     range: np.ndarray
     bearing: np.ndarray
     range_rate: np.ndarray | None = None
     scan: np.ndarray | None = None
     sensor_lat: np.ndarray | None = None
     sensor_lon: np.ndarray | None = None
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    def __getitem__(self, rows: slice | np.ndarray) -> "Plots":
-        return Plots(**{key: column[rows] for key, column in vars(self).items() if column is not None})
-
-    @staticmethod
-    def concatenate(batches: Sequence["Plots"]) -> "Plots":
-        if len(batches) == 1:
-            return batches[0]
-        keys = [key for key, column in vars(batches[0]).items() if column is not None]
-        return Plots(**{key: np.concatenate([getattr(batch, key) for batch in batches]) for key in keys})
 
 
 NO_PLOTS = Plots(np.zeros(0), np.zeros(0), np.zeros(0))
@@ -53,7 +40,7 @@ def geod() -> Any:
     return Geod(ellps="WGS84")
 
 
-def plots_of(tables: Iterable["Rows | None"], radar: "RadarCsv") -> Iterator[Plots]:
+def plots_of(tables: Iterable[Rows | None], radar: "RadarCsv") -> Iterator[Plots]:
     """The sound rows of each block; the others are counted. An idle feed's None gives no plots."""
     first: dict[str, tuple[bool, str]] = {}
     for rows in tables:
@@ -67,7 +54,7 @@ def plots_of(tables: Iterable["Rows | None"], radar: "RadarCsv") -> Iterator[Plo
         yield _plots(rows, radar)
 
 
-def _plots(rows: "Rows", radar: "RadarCsv") -> Plots:
+def _plots(rows: Rows, radar: "RadarCsv") -> Plots:
     _, first, second = rows.header.schema.required
     empty = np.isnan(rows[first]) & np.isnan(rows[second])
     rows.require("time", *(["scan"] if "scan" in rows else []))
@@ -82,7 +69,7 @@ def _plots(rows: "Rows", radar: "RadarCsv") -> Plots:
     return plots if rows.kept.all() else plots[rows.kept]
 
 
-def _site(rows: "Rows", radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _site(rows: Rows, radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where the sensor is for each row."""
     name, fixed = rows.block.origin, radar.position
     if ("sensor_lat" in rows) != ("sensor_lon" in rows):
@@ -97,16 +84,11 @@ def _site(rows: "Rows", radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarra
     lat, lon = rows["sensor_lat"], rows["sensor_lon"]
     unsaid = np.isnan(lat) & np.isnan(lon)
     rows.require("sensor_lat", "sensor_lon", unless=unsaid & empty)
-    _check_place(rows, "sensor_lat", "sensor_lon")
+    rows.reject_off_earth("sensor_lat", "sensor_lon")
     return lat, lon
 
 
-def _check_place(rows: "Rows", lat: str, lon: str) -> None:
-    rows.reject(np.abs(rows[lat]) > 90, f"{lat} out of range", lat)
-    rows.reject((rows[lon] < -180) | (rows[lon] > 360), f"{lon} out of range", lon)
-
-
-def _polar(rows: "Rows", radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _polar(rows: Rows, radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     reach, bearing = rows["range"], rows["bearing"]
     rows.reject(np.abs(bearing) > 720, "bearing out of range", "bearing")
     if rows.block.first_line <= rows.header.lines + 1 and not radar.live:
@@ -126,7 +108,7 @@ def _polar(rows: "Rows", radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarr
     return reach, bearing
 
 
-def _doubt_units(rows: "Rows", radar: "RadarCsv", plots: np.ndarray) -> None:
+def _doubt_units(rows: Rows, radar: "RadarCsv", plots: np.ndarray) -> None:
     """Warn where a heading names no unit and the numbers are too small for the default one."""
     for key, default, likely, small in (
         ("range", "metres", "range_nm", (radar.max_range or 0) / 500),
@@ -138,9 +120,9 @@ def _doubt_units(rows: "Rows", radar: "RadarCsv", plots: np.ndarray) -> None:
             rows.warn(f"every {key} is small but was read as {default}; give its unit, as in {example}")
 
 
-def _from_places(rows: "Rows", radar: "RadarCsv", site: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _from_places(rows: Rows, radar: "RadarCsv", site: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     if "lat" in rows:
-        _check_place(rows, "lat", "lon")
+        rows.reject_off_earth("lat", "lon")
         lat, lon = rows["lat"], rows["lon"]
     else:
         reach, bearing = np.hypot(rows["east"], rows["north"]), np.degrees(np.arctan2(rows["east"], rows["north"]))
@@ -153,7 +135,7 @@ def _from_places(rows: "Rows", radar: "RadarCsv", site: tuple[np.ndarray, np.nda
     return np.asarray(reach), np.asarray(bearing)
 
 
-def _range_rate(rows: "Rows", radar: "RadarCsv") -> np.ndarray | None:
+def _range_rate(rows: Rows, radar: "RadarCsv") -> np.ndarray | None:
     if "range_rate" not in rows:
         if radar.range_rate_std is not None:
             rows.warn("range_rate_std is set, but there is no range_rate column")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fusion import FusionError, LatLon, Scan
+from fusion_io.ordering import by_time
 from fusion_radar.plots import NO_PLOTS, Plots, geod
 
 MAX_HELD = 5_000_000  # plots of scans that have not ended
@@ -29,8 +30,7 @@ class Scanner:
         self._path: deque[tuple[float, float, float]] = deque()
 
     def add(self, plots: Plots) -> None:
-        held = Plots.concatenate([self._held, plots]) if len(self._held) else plots
-        self._held = held if (held.time[1:] >= held.time[:-1]).all() else held[np.argsort(held.time, kind="stable")]
+        self._held = by_time(Plots.concatenate([self._held, plots]) if len(self._held) else plots)
 
     def scans(self, horizon: float, live: bool = False) -> Iterator[Scan]:
         """The scans that have ended, given that no plot up to `horizon` is still to come. Infinity ends the input."""

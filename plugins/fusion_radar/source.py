@@ -4,27 +4,23 @@ import math
 from collections.abc import Iterator
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from fusion import ConfigPath, LatLon, RangeBearing, Scan, Source, Tally
+from fusion import LatLon, RangeBearing, Scan, Tally
 from fusion_io import feeds
+from fusion_io.blocks import Block
 from fusion_io.dialect import Dialect
 from fusion_io.header import find, mapped
-from fusion_io.logs import Block
 from fusion_io.ordering import in_time_order
+from fusion_io.settings import FilesOrFeed
 from fusion_radar.plots import plots_of
 from fusion_radar.scans import Scanner
 from fusion_radar.schemas import SCHEMAS
 
 
-class RadarCsv(Source, RangeBearing, Dialect):
+class RadarCsv(FilesOrFeed, RangeBearing, Dialect):
     """Radar or lidar plots in CSV files or from a live feed."""
 
-    path: ConfigPath | list[ConfigPath] | None = Field(
-        None, description="A file, a glob or a list of them, compressed or not; `-` is standard input."
-    )
-    url: str | None = Field(None, description="A live feed: `tcp://host:port` connects, `udp://host:port` listens.")
-    idle_timeout: float = Field(60.0, gt=0, description="Seconds of silence after which a TCP feed is reconnected.")
     position: LatLon | None = Field(
         None, description="Where it stands, unless there are `sensor_lat` and `sensor_lon`."
     )
@@ -34,16 +30,6 @@ class RadarCsv(Source, RangeBearing, Dialect):
     bearing_from: Literal["north", "heading"] | None = Field(
         None, description="What bearings count from. Default: true north, unless the column is `relative_bearing`."
     )
-
-    @model_validator(mode="after")
-    def _has_one_input(self) -> Self:
-        if (self.path is None) == (self.url is None):
-            raise ValueError("set either path or url")
-        return self
-
-    @property
-    def live(self) -> bool:
-        return self.url is not None
 
     def prepare(self) -> Self:
         from fusion_io import table

@@ -7,7 +7,7 @@ import numpy as np
 from fusion import Reports
 from fusion_io.cells import EMPTY, UNREADABLE, is_blank, number
 from fusion_io.columns import KNOT
-from fusion_io.table import Rows
+from fusion_io.rows import Rows
 
 LOST = -1
 MAX_SPEED = 2000.0  # metres a second
@@ -18,8 +18,7 @@ def reports_of(rows: Rows, identity_type: str) -> Reports:
     lat, lon = rows["lat"], rows["lon"]
     rows.skip((np.isnan(lat) & np.isnan(lon) & ~np.isinf(rows["time"])) | (lat == 91) | (lon == 181), "no position")
     rows.require("time", "lat", "lon")
-    rows.reject(np.abs(lat) > 90, "lat out of range", "lat")
-    rows.reject((lon < -180) | (lon > 360), "lon out of range", "lon")
+    rows.reject_off_earth("lat", "lon")
     identity = _identities(rows, identity_type)
     airborne = None
     if "type_of_mobile" in rows:

@@ -8,10 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from fusion import ConfigError, ConfigPath, ReportingSystem, Reports, Source, Tally
-from fusion_io import logs
+from fusion_io.blocks import sample
 from fusion_io.dialect import Dialect
 from fusion_io.header import Header, find
 from fusion_io.ordering import in_time_order
+from fusion_io.settings import PATH_HELP
+from fusion_reports.rows import reports_of
 from fusion_reports.schemas import SCHEMAS
 
 _AIRCRAFT = {"targets": "aircraft", "position_std": 50.0, "velocity_std": 5.0, "id_count": 1 << 24}
@@ -20,14 +22,12 @@ _AIRCRAFT = {"targets": "aircraft", "position_std": 50.0, "velocity_std": 5.0, "
 class ReportsCsv(Source, ReportingSystem, Dialect):
     """Decoded reports in CSV files. An `mmsi` column implies AIS, and an `icao24` column the defaults of ADS-B."""
 
-    path: ConfigPath | list[ConfigPath] = Field(
-        description="A file, a glob or a list of them, compressed or not; `-` is standard input."
-    )
+    path: ConfigPath | list[ConfigPath] = Field(description=PATH_HELP)
 
     @classmethod
     def recognise(cls, path: Path) -> dict[str, Any] | None:
         try:
-            header = find(str(path), logs.sample(path).split(b"\n"), SCHEMAS, Dialect())
+            header = find(str(path), sample(path).split(b"\n"), SCHEMAS, Dialect())
         except ConfigError:
             return None
         return {"path": path, "identity_type": _identity_type(header)}
@@ -45,7 +45,6 @@ class ReportsCsv(Source, ReportingSystem, Dialect):
 
     def read(self, tally: Tally) -> Iterator[Reports]:
         from fusion_io import table
-        from fusion_reports.rows import reports_of
 
         given = self.identity_type if "identity_type" in self.model_fields_set else None
         tables = table.read(self.path, SCHEMAS, tally, self)

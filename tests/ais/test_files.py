@@ -14,7 +14,7 @@ from ais.test_times import DIALECTS
 from fusion import FusionError, Tally
 from fusion.testing import check_source
 from fusion_ais.source import AisNmea
-from fusion_io import logs
+from fusion_io import blocks
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +57,7 @@ def test_where_blocks_end_changes_nothing(read, monkeypatch, size):
         lines += [zda(NOON + 60 * k), *static, position(mmsi=SHIP + k), wrapper, position(lat=50 + k), position(18)]
         lines += [*stamped(NOON + 7200 - 200 * k, ""), position(mmsi=SHIP - 1)]
     whole, tally = read(lines)
-    monkeypatch.setattr(logs, "_BLOCK_BYTES", size)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", size)
     cut, cut_tally = read(lines)
     assert (rows(cut), cut_tally) == (rows(whole), tally)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
-from fusion import ConfigError, FusionError, Tally
+from fusion import ConfigError, Tally
 from fusion_io.files import expand, head, streams
 
 TEXT = b"".join(b"line %d\n" % n for n in range(50_000))
@@ -44,15 +44,13 @@ def test_head_then_streams_give_every_byte(tmp_path, monkeypatch, packer, piped)
         path = Path("-") if piped else path
         assert head(path, 10) == TEXT[:10]
         assert head(path, 900) == TEXT[:900]
-        assert b"".join(stream.read() for _, stream in streams(path)) == TEXT
+        assert b"".join(stream.read() for _, stream in streams(path, Tally())) == TEXT
 
 
 @pytest.mark.parametrize("packer", ["gzip", "zstd", "xz"])
-def test_a_cut_archive_is_an_error_or_a_warning(tmp_path, packer):
+def test_a_cut_archive_is_read_up_to_the_cut_with_a_warning(tmp_path, packer):
     path = tmp_path / "log"
     path.write_bytes(PACKERS[packer](TEXT)[:-100])
-    with pytest.raises(FusionError, match="log: the archive is damaged"):
-        [stream.read() for _, stream in streams(path)]
     tally = Tally()
     [kept] = [stream.read() for _, stream in streams(path, tally)]
     assert kept and TEXT.startswith(kept) and tally.notes.total() == 1

@@ -32,7 +32,7 @@ def test_any_order_gives_the_lexicographic_one(small_runs, arrange):
 
 
 def test_nothing_in_gives_nothing_out():
-    assert list(in_time_order([Reports(*np.zeros((4, 0)))])) == []
+    assert list(in_time_order([Reports(*np.zeros((4, 0)))], Tally())) == []
 
 
 def test_memory_is_bounded_and_no_file_has_a_name(tmp_path, monkeypatch):
@@ -40,7 +40,7 @@ def test_memory_is_bounded_and_no_file_has_a_name(tmp_path, monkeypatch):
     monkeypatch.setattr(ordering, "FAN_IN", 8)
     rng = np.random.default_rng(0)
     tracemalloc.start()
-    for _ in in_time_order(Reports(*rng.random((4, 10_000))) for _ in range(100)):
+    for _ in in_time_order((Reports(*rng.random((4, 10_000))) for _ in range(100)), Tally()):
         assert not list(tmp_path.iterdir())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -12,7 +12,7 @@ from pyproj import Geod
 
 from fusion import ConfigError, FusionError, Tally
 from fusion.testing import check_source
-from fusion_io import logs, ordering
+from fusion_io import blocks, ordering
 from fusion_radar import scans
 from fusion_radar.source import RadarCsv
 
@@ -140,8 +140,9 @@ def test_scans_depend_neither_on_later_plots_nor_on_blocks_or_order(read, monkey
     for cut in (30, 70, 150):
         before = outline(read(header, *rows[:cut])[0])[:-1]
         assert before == whole[: len(before)]
-    for module, name in ((logs, "_BLOCK_BYTES"), (ordering, "RUN_ROWS"), (ordering, "BLOCK_ROWS")):
-        monkeypatch.setattr(module, name, 64 if module is logs else 5)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 64)
+    monkeypatch.setattr(ordering, "RUN_ROWS", 5)
+    monkeypatch.setattr(ordering, "BLOCK_ROWS", 5)
     assert outline(read(header, *rng.permutation(rows))[0]) == whole
 
 

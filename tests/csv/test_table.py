@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fusion import ConfigError, FusionError, Tally
-from fusion_io import logs, table
+from fusion_io import blocks, table
 from fusion_io.cells import number
 from fusion_io.columns import DATE, LAT, LENGTH, TIME, Column, Schema
 from fusion_io.dialect import Dialect
@@ -138,7 +138,7 @@ def test_dates_in_their_own_column_and_their_order_from_the_file(read):
 
 
 def test_times_of_day_run_past_midnight(read, monkeypatch):
-    monkeypatch.setattr(logs, "_BLOCK_BYTES", 32)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 32)
     clocks = ["23:59:58", "00:00:01", "23:59:59", "00:00:02", "13:00:00"]
     columns, _ = read("time,lat\n" + "".join(f"{clock},1\n" for clock in clocks), date="2024-03-01")
     assert [time - NOON - 43200 for time in columns["time"]] == [-2, 1, -1, 2, 13 * 3600]
@@ -188,7 +188,7 @@ def test_columns_are_mapped_ignored_and_supplied(read):
 
 @pytest.mark.parametrize("block_bytes", [64, 1 << 20])
 def test_each_bad_line_is_counted_with_its_number_and_costs_no_other(read, monkeypatch, block_bytes):
-    monkeypatch.setattr(logs, "_BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", block_bytes)
     lines = ["time,lat,name", "1,1,a", "", "2,north,b", "3,3", '4,4,"open', "5,5,e", "6,6,5,f", "x" * 9000, "8,,h"]
     columns, tally = read("\n".join([*lines, "soon,9,i", "10,10,j"]))
     assert columns["lat"] == [1, 4, 5, 10]

@@ -1,0 +1,74 @@
+"""Some rows of a table, and the count of those that cannot be used."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusion import Tally
+from fusion_io.blocks import Block
+from fusion_io.cells import Text, decode
+from fusion_io.header import Header, split
+
+
+@dataclass
+class Rows:
+    """They are counted as read. Numbers are in metres, seconds and degrees.
+
+    An empty cell is NaN and an unreadable one is infinite.
+    """
+
+    header: Header
+    block: Block
+    lines: np.ndarray
+    numbers: dict[str, np.ndarray]
+    texts: dict[str, Text]
+    tally: Tally
+    kept: np.ndarray
+    """The rows that have been neither rejected nor skipped."""
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.header.places
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        """A column; text comes as an object array of `str`."""
+        return self.numbers[key] if key in self.numbers else self.texts[key].map()
+
+    def require(self, *keys: str, unless: np.ndarray | None = None) -> None:
+        """Reject the rows that lack one of these numbers."""
+        for key in keys:
+            if (bad := ~np.isfinite(self[key])).any():
+                bad = bad if unless is None else bad & ~unless
+                self.reject(bad & np.isnan(self[key]), f"no {key}")
+                self.reject(bad, f"unreadable {key}", key)
+
+    def reject_off_earth(self, lat: str, lon: str) -> None:
+        """Longitudes may count from -180 or from 0."""
+        self.reject(np.abs(self[lat]) > 90, f"{lat} out of range", lat)
+        self.reject((self[lon] < -180) | (self[lon] > 360), f"{lon} out of range", lon)
+
+    def reject(self, rows: np.ndarray, reason: str, key: str | None = None) -> None:
+        """The warning shows the first such row's cell in the column `key`."""
+        if rows.any() and (rows := rows & self.kept).any():
+            where = "" if reason in self.tally.examples else self.where(rows, key)
+            self.tally.reject(reason, where, int(rows.sum()))
+            self.kept &= ~rows
+
+    def skip(self, rows: np.ndarray, reason: str) -> None:
+        self.tally.skip(reason, (rows & self.kept).sum())
+        self.kept &= ~rows
+
+    def warn(self, event: str) -> None:
+        """Say something of the file as a whole, once."""
+        if event not in self.tally.notes:
+            self.tally.note(event, self.block.origin)
+
+    def where(self, rows: np.ndarray, key: str | None = None) -> str:
+        """The file and line of the first of these rows, with its cell in the column `key`."""
+        line = int(self.lines[rows.argmax()])
+        where = self.block.where(self.block.first_line + line)
+        if key is None or key not in self:
+            return where
+        cells = split(self.block.data.split(b"\n", line + 1)[line], self.header.separator)
+        position = self.header.places[key].position
+        cell = cells[position] if position < len(cells) else b""
+        return f"{where} ({decode(cell[:40], None)!r})"

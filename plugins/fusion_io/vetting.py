@@ -1,0 +1,49 @@
+"""Which of a receiver's times to believe."""
+
+import time
+from collections import deque
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fusion import Tally
+
+MAX_SKEW = 30.0  # seconds by which a feed's stamps may differ from the wall clock
+_WILD = 30 * 86400.0  # a lone time this far from its neighbours' is corrupt
+_NEIGHBOURS = 4  # on each side
+
+
+def wild(times: np.ndarray) -> np.ndarray:
+    """Which times are far from neighbours that agree with one another. NaN is not a time."""
+    found, rows = np.zeros(len(times), bool), np.flatnonzero(np.isfinite(times))
+    times = times[rows]
+    if len(rows) >= 3 and np.ptp(times) > _WILD:
+        around = sliding_window_view(np.pad(times, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+        middle = np.median(around, axis=1)
+        steady = np.median(np.abs(around - middle[:, None]), axis=1) < 3600
+        found[rows] = steady & (np.abs(times - middle) > _WILD)
+    return found
+
+
+class FeedClock:
+    """Times for a live feed: its own stamps while they keep up with the wall clock, or else arrival."""
+
+    def __init__(self, url: str, tally: Tally) -> None:
+        self._url, self._tally = url, tally
+        self._skews: deque[float] = deque(maxlen=101)
+
+    def times(self, stamps: np.ndarray) -> np.ndarray:
+        """The whole feed is judged, so that one old message stays old and is not taken for news."""
+        now = time.time()
+        stamped = np.isfinite(stamps)
+        if not stamped.any():
+            return np.full(len(stamps), now)
+        self._skews.extend(stamps[stamped] - now)
+        skew = float(np.median(self._skews))
+        if abs(skew) <= MAX_SKEW:
+            return np.fmin(stamps, now)
+        hours = round(skew / 3600)
+        zoned = 0 < abs(hours) <= 14 and abs(skew - 3600 * hours) <= MAX_SKEW
+        hint = f"they are {hours:+d} h off: set timezone" if zoned else f"they are {skew:+.0f} s off"
+        self._tally.note("times far from the clock; arrival time used", f"{self._url} ({hint})", int(stamped.sum()))
+        return np.full(len(stamps), now)
