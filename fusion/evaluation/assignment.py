@@ -33,10 +33,12 @@ def assign_each_step(met: Encounters, steps: int) -> np.ndarray:
     rest = np.flatnonzero(~taken)
     for batch in _batches(met.step[rest]):
         own = rest[batch]
-        row, column = (np.unique(side[own] * steps + met.step[own], return_inverse=True)[1] for side in met[:2])
+        _, row = np.unique(met.target[own] * steps + met.step[own], return_inverse=True)
+        _, column = np.unique(met.track[own] * steps + met.step[own], return_inverse=True)
         ceiling = 2 * met.saving[own].max()  # the solver wants positive costs, and a column for every row
         costs = sp.hstack([sp.coo_matrix((ceiling - met.saving[own], (row, column))), ceiling * sp.eye(row.max() + 1)])
-        taken[own] = min_weight_full_bipartite_matching(costs.tocsr())[1][row] == column
+        _, chosen = min_weight_full_bipartite_matching(costs.tocsr())
+        taken[own] = chosen[row] == column
     return taken
 
 
@@ -71,8 +73,8 @@ def assign_trajectories(met: Encounters, steps: int, half_switch: float) -> tupl
 
     # While apart, a pair keeps no more weight than it has on either side; `once` relies on that.
     joined = np.diff(owner) == 0
-    sides = np.r_[1, np.where(joined, weight[:-1], 1)], np.r_[np.where(joined, weight[1:], 1), 1]
-    weight = np.where(saving > 0, weight, np.minimum(weight, np.minimum(*sides)))
+    before, after = np.r_[1, np.where(joined, weight[:-1], 1)], np.r_[np.where(joined, weight[1:], 1), 1]
+    weight = np.where(saving > 0, weight, np.min([weight, before, after], axis=0))
     return weight[stretch], half_switch * np.bincount(starts[1:] % steps, joined * np.abs(np.diff(weight)), steps)
 
 

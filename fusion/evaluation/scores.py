@@ -8,6 +8,7 @@ from fusion.evaluation.trajectories import Points, Trajectories, sample, steps_o
 
 CUTOFF = 200.0
 MAX_GAP = 200.0  # a moored ship reports every 180 s
+PARTS = ("localisation", "missed", "false", "switch")
 
 
 @dataclass(frozen=True)
@@ -50,17 +51,15 @@ class Scores:
 
     def summary(self) -> dict[str, float]:
         """Every figure as one number: arrays give their mean."""
-        names = (
-            "tgospa localisation missed false switch gospa time_on_target fragmentation false_tracks identity_errors"
-        )
-        return {name: float(np.mean(value)) for name in names.split() if (value := getattr(self, name)) is not None}
+        names = ("tgospa", *PARTS, "gospa", "time_on_target", "fragmentation", "false_tracks", "identity_errors")
+        return {name: float(np.mean(value)) for name in names if (value := getattr(self, name)) is not None}
 
     def __str__(self) -> str:
         figures = self.summary()
         unit = "m" if self.order == 1 else f"m^{self.order:g}"
         lines = [
             ("T-GOSPA", f"{self.tgospa:.1f}", "m per step, summed over targets"),
-            *((f"  {part}", f"{figures[part]:.1f}", unit) for part in ("localisation", "missed", "false", "switch")),
+            *((f"  {part}", f"{figures[part]:.1f}", unit) for part in PARTS),
             ("GOSPA", f"{figures['gospa']:.1f}", "m per step"),
             ("Time on target", f"{self.time_on_target:.3f}", ""),
             ("Fragmentation", f"{self.fragmentation:.2f}", "tracks per target"),
@@ -109,14 +108,15 @@ def score(
 
     targets, estimates = np.bincount(real.step, minlength=steps), np.bincount(shown.step, minlength=steps)
     unassigned, held = cutoff**order / 2, weight > 0.5 + 1e-6
-    gospa = unassigned * (targets + estimates) - by_step(assign_each_step(met, steps) * met.saving)
+    taken = assign_each_step(met, steps)
+    gospa = by_step(taken * distance**order) + unassigned * (targets + estimates - 2 * by_step(taken))
     identity_errors = None
     if truth.identity is not None and tracks.identity is not None:
         right = _plain(truth.identity)[real.row[i]] == _plain(tracks.identity)[shown.row[j]]
         identity_errors = targets - by_step(held & right)
     life = np.bincount(real.trajectory)
     on_target = np.bincount(met.target, held, len(life))[life > 0] / life[life > 0]
-    followed = np.unique(met.target[held] * len(tracks) + met.track[held]) // max(len(tracks), 1)
+    followed, _ = np.divmod(np.unique(met.target[held] * len(tracks) + met.track[held]), len(tracks))  # once per track
     return Scores(
         times=times,
         cutoff=cutoff,
@@ -125,7 +125,7 @@ def score(
         missed=unassigned * np.maximum(targets - by_step(weight), 0),
         false=unassigned * np.maximum(estimates - by_step(weight), 0),
         switch=switch_cost,
-        gospa=np.maximum(gospa, 0) ** (1 / order),
+        gospa=gospa ** (1 / order),
         false_tracks=estimates - by_step(held),
         identity_errors=identity_errors,
         time_on_target=float(on_target.sum() / max(len(on_target), 1)),
@@ -137,6 +137,7 @@ def _within(real: Points, shown: Points, cutoff: float) -> tuple[np.ndarray, np.
     """The pairs of points of one step that are closer than the cut-off, in the order of `Encounters`."""
     from scipy.spatial import KDTree
 
+    # A fourth coordinate puts each step out of the others' reach.
     first, second = (KDTree(np.c_[side.xyz, 2 * cutoff * side.step], balanced_tree=False) for side in (real, shown))
     near = first.sparse_distance_matrix(second, cutoff * (1 - 1e-9), output_type="ndarray")
     near = near[np.lexsort((real.step[near["i"]], shown.trajectory[near["j"]], real.trajectory[near["i"]]))]

@@ -11,7 +11,8 @@ from fusion.tracks import Tracks
 
 SAME_TIME = 2e-3  # seconds; files round times to the millisecond
 MAX_STEPS = 10**7
-EQUATORIAL_RADIUS, ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3
+MAX_INTERPOLATED = 2 * 10**7  # positions beyond those given; each takes some 150 bytes to score
+MAX_SKIP = 3  # steps from one row of a track to its next, typically, beyond which tracks do not share their steps
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,13 @@ def steps_of(tracks: Trajectories, truth: Trajectories) -> np.ndarray:
     times = np.unique(tracks.time.round(3))
     if len(times) < 2:
         return np.unique(np.r_[times, truth.time.round(3)])
-    step = round(float(np.quantile(np.diff(times), 0.5, method="lower")), 3)
+    step = _usual(np.diff(times))
+    _, _, gap = _in_order(tracks)
+    if (own := _usual(gap[(gap > SAME_TIME) & (gap < np.inf)])) > MAX_SKIP * step:
+        raise FusionError(
+            f"the tracks do not share their steps: each has a row every {own:g} s, but the times are {step:g} s apart; "
+            "give every track's position at the same times"
+        )
     before = (times[0] - truth.time.min(initial=times[0]) + SAME_TIME) // step
     after = (truth.time.max(initial=times[-1]) - times[-1] + SAME_TIME) // step
     numbers = np.r_[0, np.cumsum(np.maximum(np.round(np.diff(times) / step), 1))]
@@ -78,17 +85,21 @@ def steps_of(tracks: Trajectories, truth: Trajectories) -> np.ndarray:
 
 def sample(paths: Trajectories, times: np.ndarray, max_gap: float) -> Points:
     """Positions at these times, interpolated between rows that are at most `max_gap` seconds apart."""
-    trajectory = np.unique(paths.label, return_inverse=True)[1]
-    order = np.lexsort((paths.time, trajectory))
-    time, trajectory = paths.time[order], trajectory[order]
-    gap = np.where(np.diff(trajectory, append=-1) == 0, np.diff(time, append=0), np.inf)
-    first = np.searchsorted(times, time - SAME_TIME)
-    own_end, next_first = np.searchsorted(times, time + SAME_TIME), np.where(gap < np.inf, np.roll(first, -1), np.inf)
-    count = np.where(gap <= max_gap, next_first, np.minimum(own_end, next_first)).astype(int) - first
+    order, trajectory, gap = _in_order(paths)
+    time, bridged = paths.time[order], gap <= max_gap
+
+    # A row serves its own step, or, if its gap is bridged, all up to the next row's. Of repeated rows the last serves.
+    first, own_end = np.searchsorted(times, [time - SAME_TIME, time + SAME_TIME])
+    next_first = np.where(gap < np.inf, np.roll(first, -1), len(times))
+    count = np.where(bridged, next_first, np.minimum(own_end, next_first)) - first
+    if count.sum() > len(paths) + MAX_INTERPOLATED:
+        raise FusionError(f"the truth has {count.sum():,} positions at these steps; cut it to the run's time and area")
     row, step = spread(first, count)
+
     xyz = _earth_centred(paths.lat[order], paths.lon[order])
-    share = np.where(gap[row] <= max_gap, (times[step] - time[row]) / gap[row], 0).clip(0, 1)[:, None]
-    return Points(step, trajectory[row], xyz[row] + share * (xyz[(row + 1) % max(len(xyz), 1)] - xyz[row]), order[row])
+    onward = np.roll(xyz, -1, axis=0) - xyz
+    share = np.where(bridged[row], (times[step] - time[row]) / gap[row], 0).clip(0, 1)
+    return Points(step, trajectory[row], xyz[row] + share[:, None] * onward[row], order[row])
 
 
 def spread(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,8 +108,21 @@ def spread(first: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]
 
 
+def _in_order(paths: Trajectories) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The order of the rows by trajectory and time; in that order, their trajectories and seconds to their next row."""
+    trajectory = np.unique(paths.label, return_inverse=True)[1]
+    order = np.lexsort((paths.time, trajectory))
+    is_last = np.diff(trajectory[order], append=-1) != 0
+    return order, trajectory[order], np.where(is_last, np.inf, np.diff(paths.time[order], append=0))
+
+
+def _usual(intervals: np.ndarray) -> float:
+    """A median that is one of them, to the millisecond; 0 if there are none."""
+    return round(float(np.quantile(intervals, 0.5, method="lower")), 3) if len(intervals) else 0.0
+
+
 def _earth_centred(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    lat, lon = np.radians(lat), np.radians(lon)
-    normal = EQUATORIAL_RADIUS / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
-    unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), (1 - ECCENTRICITY_SQUARED) * np.sin(lat)]
-    return (normal * unit).T
+    from pyproj import Transformer  # slow to load
+
+    transformer = Transformer.from_pipeline("+proj=cart +ellps=WGS84")
+    return np.column_stack(transformer.transform(lon % 360, lat, np.zeros(len(lat))))

@@ -12,9 +12,7 @@ from fusion_map.sinks import HtmlSink, PictureSink, PngSink
 
 
 def report(
-    run: Annotated[
-        Path, Argument(help="A CSV file of tracks; or a configuration, which is run to show its plots too.")
-    ],
+    run: Annotated[Path, Argument(help="A CSV file of tracks, or a configuration to run, which shows its plots too.")],
     output: Annotated[Path, Option("--output", "-o", help="An .html or .png file.")] = Path("report.html"),
     truth: Annotated[Path | None, Option(help=HtmlSink.model_fields["truth"].description)] = None,
     tiles: Annotated[str | None, Option(metavar="URL", help=HtmlSink.model_fields["tiles"].description)] = None,
@@ -43,6 +41,7 @@ def _sink(path: Path, settings: dict[str, Any]) -> tuple[str, PictureSink]:
             try:
                 return name, kind.model_validate({"path": path} | settings)
             except ValidationError as error:
-                key, cause = error.errors()[0]["loc"][0], error.errors()[0]["msg"].removeprefix("Value error, ")
+                first = error.errors()[0]
+                key, cause = first["loc"][0], first["msg"].removeprefix("Value error, ")
                 raise ConfigError(f"--{key}: {cause if key in kind.model_fields else 'only for a page'}") from None
     raise ConfigError(f"cannot draw {path.name}; name an .html or .png file")

@@ -64,6 +64,7 @@ def _dialect(settings: list[str]) -> Dialect:
     try:
         return Dialect.model_validate(values)
     except ValidationError as error:
-        key, cause = str(error.errors()[0]["loc"][0]), error.errors()[0]["msg"].removeprefix("Value error, ")
+        first = error.errors()[0]
+        key, cause = str(first["loc"][0]), first["msg"].removeprefix("Value error, ")
         cause = cause if key in Dialect.model_fields else f"unknown; use {', '.join(Dialect.model_fields)}"
         raise ConfigError(f"--set {key}: {cause}") from None

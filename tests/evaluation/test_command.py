@@ -5,6 +5,7 @@ import pytest
 
 from fusion import FusionError
 from fusion_score import read_trajectories
+from fusion_sinks.rows import csv_text
 
 NORTH = 30 / 110_574  # degrees: 30 m at the equator
 TRUTH = "time,target,lat,lon,identity\n" + "".join(f"{1717243200 + t},a,0,{t / 1e5},002320001\n" for t in (0, 25, 50))
@@ -54,9 +55,8 @@ def test_bad_rows_are_left_out_and_counted(tmp_path, caplog):
 def test_an_ais_archive_is_a_truth_with_identities(tmp_path):
     (tmp_path / "ais.csv").write_text("MMSI,BaseDateTime,LAT,LON\n002320001,2024-06-01T12:00:00,50.5,-1.25\n")
     truth = read_trajectories(tmp_path / "ais.csv")
-    assert [column.tolist() for column in vars(truth).values()] == [
-        [1717243200], ["002320001"], [50.5], [-1.25], ["002320001"]
-    ]  # fmt: skip
+    row = [column.item() for column in (truth.time, truth.label, truth.lat, truth.lon, truth.identity)]
+    assert row == [1717243200, "002320001", 50.5, -1.25, "002320001"]
 
 
 def test_a_run_without_tracks_is_empty_but_a_file_of_bad_rows_is_refused(tmp_path):
@@ -72,3 +72,10 @@ def test_identities_that_were_saved_as_numbers(tmp_path):
     cells = ("219900101.0", "219 900 101", '"219,900,101"', "N/A", "4ca1.0")
     (tmp_path / "truth.csv").write_text("time,target,lat,lon,identity\n" + "".join(f"9,a,0,0,{c}\n" for c in cells))
     assert read_trajectories(tmp_path / "truth.csv").identity.tolist() == ["219900101"] * 3 + ["", "4ca1.0"]
+
+
+def test_identities_that_the_csv_sink_guarded_are_read_as_they_were(tmp_path):
+    identities = ["+447900", "-5", "@buoy", "a;=1", "O'Brien"]
+    rows = "".join(f"9,1,0,0,{csv_text(identity)}\n" for identity in identities)
+    (tmp_path / "tracks.csv").write_text("time,track_id,lat,lon,identity\n" + rows)
+    assert read_trajectories(tmp_path / "tracks.csv").identity.tolist() == identities

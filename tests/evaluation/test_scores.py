@@ -117,3 +117,22 @@ def test_a_repeated_row_counts_once():
 def test_a_wild_time_is_named_rather_than_filling_memory():
     with pytest.raises(FusionError, match="wrong time"):
         score(laid_out(np.zeros((1, 3, 2)), 1.7e9 + np.arange(3)), laid_out(np.zeros((1, 2, 2)), [0, 1.7e9]))
+
+
+def test_a_truth_too_large_at_the_tracks_steps_is_refused_rather_than_filling_memory():
+    day = laid_out(np.zeros((100, 865, 2)), 100.0 * np.arange(865))
+    with pytest.raises(FusionError, match="the truth has 86,400,100 positions"):
+        score(laid_out(np.zeros((1, 3, 2)), [0, 0.1, 0.2]), day)
+
+
+def test_tracks_that_each_keep_their_own_times_are_refused_rather_than_scored_as_missing():
+    truth = laid_out(np.zeros((10, 5, 2)), 10.0 * np.arange(5))
+    staggered = Trajectories(truth.time + truth.label, truth.label, truth.lat, truth.lon)
+    with pytest.raises(FusionError, match="a row every 10 s, but the times are 1 s apart"):
+        score(staggered, truth)
+
+
+@pytest.mark.parametrize("order", [1, 2, 10])
+def test_a_small_error_is_not_lost_beside_a_large_cutoff(order):
+    scores = score(laid_out([eastward([0, 1], 3)]), laid_out([eastward([0, 1])]), cutoff=500, order=order)
+    assert [*scores.gospa, scores.tgospa] == pytest.approx([3] * 3)
