@@ -2,19 +2,24 @@
 
 import queue
 import socket
+import struct
+import sys
 import threading
 import time
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from fusion import ConfigError, FusionError, Tally
 from fusion_io.blocks import MAX_LINE, TOO_LONG
 
+OVERFLOW = "datagrams came faster than they were read, and were lost"
 _GATHER = 0.1  # seconds of lines per batch: decoding is cheaper in bulk
 _MAX_BATCH = 1 << 20  # bytes
 _SOCKET_BUFFER = 4 << 20
 _CONNECT_TIMEOUT = 10.0
 _FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
+_SO_MEMINFO, _MEMINFO = 55, struct.Struct("9I")  # a Linux socket's counters; the ninth is of drops
 
 
 def check_url(url: str) -> tuple[str, str, int]:
@@ -36,7 +41,7 @@ def lines(url: str, tally: Tally, idle_timeout: float = 60) -> Iterator[list[byt
     Blank lines are dropped. Over-long and cut lines are counted here as read and rejected; the caller counts the rest.
     """
     scheme, host, port = check_url(url)
-    batches = _tcp(url, host, port, tally, idle_timeout) if scheme == "tcp" else _udp(url, host, port)
+    batches = _tcp(url, host, port, tally, idle_timeout) if scheme == "tcp" else _udp(url, host, port, tally)
     for batch in batches:
         kept = [line for line in batch if len(line) <= MAX_LINE]
         tally.read += len(batch) - len(kept)
@@ -44,15 +49,27 @@ def lines(url: str, tally: Tally, idle_timeout: float = 60) -> Iterator[list[byt
         yield [line for line in kept if line.strip()]
 
 
-def _udp(url: str, host: str, port: int) -> Iterator[list[bytes]]:
+def _udp(url: str, host: str, port: int, tally: Tally) -> Iterator[list[bytes]]:
     with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as listener:
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
             listener.bind((host, port))
         except OSError as error:
             raise FusionError(f"cannot listen on {url}: {error.strerror}; name a free port of this machine") from None
+        counted = 0
         while True:
-            yield b"\n".join(_gather(listener)).splitlines()
+            datagrams, dropped = list(_gather(listener)), _dropped(listener)
+            tally.note(OVERFLOW, url, (dropped - counted) % 2**32)  # the counter wraps
+            counted = dropped
+            yield b"\n".join(datagrams).splitlines()
+
+
+def _dropped(listener: socket.socket) -> int:
+    """How many datagrams found the socket's buffer full. Only Linux tells."""
+    if sys.platform == "linux":
+        with suppress(OSError, struct.error):
+            return _MEMINFO.unpack(listener.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[-1]
+    return 0
 
 
 def _tcp(url: str, host: str, port: int, tally: Tally, idle_timeout: float) -> Iterator[list[bytes]]:
@@ -62,18 +79,18 @@ def _tcp(url: str, host: str, port: int, tally: Tally, idle_timeout: float) -> I
         try:
             with (yield from _connect(host, port)) as connection:
                 heard = time.monotonic()
-                while time.monotonic() - heard < idle_timeout:
+                while True:
                     chunks = list(_gather(connection))
+                    closed = b"" in chunks
+                    if chunks and not closed:
+                        heard, wait = time.monotonic(), _FIRST_WAIT
+                    silent = time.monotonic() - heard >= idle_timeout  # judged now, as the caller may take long
                     whole, _, rest = (rest + b"".join(chunks)).replace(b"\r", b"\n").rpartition(b"\n")
                     rest = rest[: MAX_LINE + 1]
                     yield whole.splitlines()
-                    if chunks and not chunks[-1]:
-                        tally.note("connection closed; reconnecting", url)
+                    if closed or silent:
+                        tally.note("connection closed; reconnecting" if closed else "feed silent; reconnecting", url)
                         break
-                    if chunks:
-                        heard, wait = time.monotonic(), _FIRST_WAIT
-                else:
-                    tally.note("feed silent; reconnecting", url)
         except OSError as error:
             tally.note("cannot connect; retrying", f"{url}: {error.strerror or error}")
         if rest.strip():

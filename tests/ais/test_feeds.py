@@ -1,5 +1,9 @@
 import socket
+import sys
 import time
+from contextlib import closing
+from itertools import islice
+from types import SimpleNamespace
 
 import pytest
 
@@ -7,21 +11,29 @@ from ais.loopback import free_port, server, until
 from ais.sentences import SHIP, encoded, position, stamped
 from fusion import ConfigError, FusionError, Tally
 from fusion_ais.source import AisNmea
+from fusion_io import feeds
 
 
 def line(mmsi):
     return position(mmsi=mmsi).encode() + b"\r\n"
 
 
-def test_tcp_joins_cut_lines_and_reconnects_after_a_close_or_a_silence():
+def test_tcp_joins_cut_lines_and_reconnects_after_a_close():
     tally, before = Tally(), time.time()
-    closing = [line(1)[:20], line(1)[20:] + b"x" * 10_000 + b"\n" + line(9)[:20], None]
-    with server(closing, [line(2)], [line(3)]) as url:
-        reports = until(AisNmea(url=url, idle_timeout=1).read(tally), 3)
-    assert reports.identity.tolist() == [1, 2, 3]
+    hangs_up = [line(1)[:20], line(1)[20:] + b"x" * 10_000 + b"\n" + line(9)[:20], None]
+    with server(hangs_up, [line(2)]) as url:
+        reports = until(AisNmea(url=url).read(tally), 2)
+    assert reports.identity.tolist() == [1, 2]
     assert (before <= reports.time).all() and (reports.time <= time.time()).all()
     assert tally.rejected == {"line too long": 1, "line cut by a lost connection": 1}
-    assert tally.notes == {"connection closed; reconnecting": 1, "feed silent; reconnecting": 1}
+    assert tally.notes == {"connection closed; reconnecting": 1}
+
+
+def test_tcp_reconnects_after_a_silence():
+    tally = Tally()
+    with server([], *[[line(1)]] * 10) as url:  # a busy machine may make further connections seem silent
+        assert until(AisNmea(url=url, idle_timeout=0.3).read(tally), 1).identity.tolist() == [1]
+    assert set(tally.notes) == {"feed silent; reconnecting"}
 
 
 def test_tcp_keeps_trying_and_stays_closable_while_nothing_listens():
@@ -32,6 +44,38 @@ def test_tcp_keeps_trying_and_stays_closable_while_nothing_listens():
             assert batch is None
             if tally.notes["cannot connect; retrying"] == 2:
                 break
+
+
+def test_a_slow_reader_does_not_take_a_feed_for_silent():
+    tally = Tally()
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        stream = feeds.lines(f"tcp://127.0.0.1:{listener.getsockname()[1]}", tally, idle_timeout=3600)
+        with closing(stream):
+            next(stream)
+            with listener.accept()[0] as connection, pytest.MonkeyPatch.context() as patch:
+                connection.sendall(b"first\n")
+                assert next(filter(None, stream)) == [b"first"]
+                assert next(stream) == []
+                connection.sendall(b"second\n")
+                patch.setattr(feeds, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + 7200))
+                assert next(filter(None, stream)) == [b"second"]
+    assert not tally.notes
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells")
+def test_datagrams_that_the_system_drops_are_counted(monkeypatch):
+    monkeypatch.setattr(feeds, "_SOCKET_BUFFER", 4096)
+    port, tally, heard = free_port(), Tally(), 0
+    with closing(feeds.lines(f"udp://127.0.0.1:{port}", tally)) as stream:
+        next(stream)
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            for _ in range(200):
+                sender.sendto(line(1), ("127.0.0.1", port))
+        for batch in islice(stream, 300):
+            heard += len(batch)
+            if heard + tally.notes[feeds.OVERFLOW] >= 200:
+                break
+    assert 0 < heard == 200 - tally.notes[feeds.OVERFLOW] < 200
 
 
 def test_udp_takes_datagrams_with_or_without_a_newline():

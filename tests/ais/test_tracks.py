@@ -100,7 +100,7 @@ def test_live_tracks_keep_ageing_when_their_feeds_fall_silent(tmp_path):
     ship, aircraft = position(), message(2, None, speed=0, course=0, lat=55.5, lon=11.25)
     with server([f"{ship}\n".encode()]) as ais, server([f"{aircraft}\n".encode()]) as adsb:
         (tmp_path / "live.toml").write_text(f"""
-            tracker = {{ step = 0.5, latency = 1.0 }}
+            tracker = {{ step = 0.5, latency = 5.0 }}
             source = [{{ type = "ais-nmea", url = "{ais}" }}, {{ type = "adsb-sbs", url = "{adsb}" }}]
             sink = [{{ type = "jsonl", path = "-" }}]
         """)
