@@ -16,9 +16,15 @@ _MULTILATERATION_STD = 150.0  # metres
 _FASTEST = 4100.0  # knots that the format can carry
 _ADDRESS = re.compile(r"~?[0-9A-Fa-f]{6}")
 _MINUTE = re.compile(r"(20\d\d|19[7-9]\d)[/-](\d\d?)[/-](\d\d?) (\d\d?):(\d\d)", re.ASCII)
+_SPREADSHEET = re.compile(r"[A-Za-z]+(?P<separator>[;\t])")  # which may also write decimal commas
 _OTHER_RECORDS = ("STA", "AIR", "ID", "SEL", "CLK")
 
+# The fields of a line, from 0
+_SUBTYPE, _AIRCRAFT, _RECEIVED, _LOGGED = 1, 4, slice(6, 8), slice(8, 10)
+_CALLSIGN, _CLIMB, _FIELDS = 10, 16, 22
+
 _Row = tuple[float, int, float, float, float, float, float, str]
+"""Time, address, latitude, longitude, knots, course, error and callsign."""
 
 
 class _Refused(Exception):
@@ -52,8 +58,8 @@ class Parser:
         if len(line) > MAX_LINE:
             raise _Refused(TOO_LONG)
         line = line.replace('"', "")
-        if line[3:4] in (";", "\t"):  # as a spreadsheet saves it
-            line = line.replace(",", ".").replace(line[3], ",")
+        if "," not in line[:5] and (saved := _SPREADSHEET.match(line)):
+            line = line.replace(",", ".").replace(saved["separator"], ",")
         fields = line.split(",")
         record = fields[0].strip().upper()
         if record not in ("MSG", "MLAT"):
@@ -64,11 +70,13 @@ class Parser:
             else:
                 raise _Refused("not SBS")
             return None
-        if len(fields) < (11 if fields[1:2] == ["1"] else 17):  # BaseStation ends a callsign's line after it
+        names_only = len(fields) > _CALLSIGN and fields[_SUBTYPE] == "1"  # BaseStation ends such a line early
+        if len(fields) <= _CLIMB and not names_only:
             raise _Refused("line cut short")
-        if record == "MSG" and "".join(fields[22:]).strip():  # decimal commas, or two lines run together
+        if record == "MSG" and "".join(fields[_FIELDS:]).strip():  # decimal commas, or two lines run together
             raise _Refused("too many fields")
-        name, _, speed, course, lat, lon = (field.strip() for field in [*fields, *[""] * 5][10:16])
+        fields += [""] * (_CLIMB - len(fields))
+        name, _altitude, speed, course, lat, lon = map(str.strip, fields[_CALLSIGN:_CLIMB])
         if not (name or speed or lat or lon):
             self._tally.skip("no position, velocity or callsign")
             return None
@@ -78,10 +86,12 @@ class Parser:
             raise _Refused("bad number")
         place = _number(lat, -90, 90), _number(lon, -180, 180)
         motion = _number(speed, 0, _FASTEST), _number(course, -180, 360)
-        time = self._time(*fields[6:8]) if fields[6].strip() else self._time(*fields[8:10])
+        time = self._time(*fields[_RECEIVED])
+        if isnan(time):
+            time = self._time(*fields[_LOGGED])
         std = _MULTILATERATION_STD if record == "MLAT" else nan
         place = (nan, nan) if place == (0, 0) else place  # some decoders' way to say that they have none
-        return time, _address(fields[4].strip()), *place, *motion, std, name.strip("@_ ")
+        return time, _address(fields[_AIRCRAFT].strip()), *place, *motion, std, name.strip("@_ ")
 
     def _time(self, date: str, clock: str) -> float:
         """In the hour that a change from summer time repeats, the reading nearer to the line before."""

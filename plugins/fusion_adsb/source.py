@@ -38,16 +38,18 @@ class AdsbSbs(logs.Log):
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         sky = Sky(tally)
         if self.live:
-            yield from ((sky.reports(lines) or None) if lines else None for lines in self._heard(tally))
+            for lines in self._heard(tally):
+                reports = sky.reports(lines) if lines else None
+                yield reports or None
             return
         yield from filter(len, map(sky.reports, in_time_order(self._recorded(tally), tally)))
         logs.require_times(tally)
 
-    def _heard(self, tally: Tally) -> Iterator[Reports | None]:
+    def _heard(self, tally: Tally) -> Iterator[Reports]:
         parser, clock = Parser(tally, zone(self.timezone), time.time()), vetting.FeedClock(str(self.url), tally)
         for block in self.arrivals(tally):
             lines = parser.parse(block)[0]
-            yield replace(lines, time=clock.times(lines.time)) if lines else None
+            yield replace(lines, time=clock.times(lines.time))
 
     def _recorded(self, tally: Tally) -> Iterator[Reports]:
         for blocks in self.recordings(tally):

@@ -54,9 +54,10 @@ def test_contract_and_recognition(tmp_path):
 
 @pytest.mark.parametrize(("separator", "point"), [(";", ","), ("\t", "."), (", ", ".")])
 def test_as_spreadsheets_save_it(read, tmp_path, separator, point):
-    saved, _ = read([line.replace(",", separator).replace(".", point) for line in FLIGHT])
+    lines = [*FLIGHT, FIX.replace("MSG", "MLAT")]
+    saved, _ = read([line.replace(",", separator).replace(".", point) for line in lines])
     assert AdsbSbs.recognise(tmp_path / "log.sbs")
-    assert rows(saved) == rows(read(FLIGHT)[0])
+    assert rows(saved) == rows(read(lines)[0])
 
 
 def test_time_zone(read):
