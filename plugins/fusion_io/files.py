@@ -1,5 +1,6 @@
 """Input files: globs, standard input, and compression, which is told by content and not by name."""
 
+import atexit
 import bz2
 import glob
 import gzip
@@ -14,11 +15,12 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import cache
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from fusion import ConfigError, FusionError, Tally
 
 MAX_NESTING = 3  # archives within archives
+_KEPT_IN_MEMORY = 2 << 20  # bytes
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -80,9 +82,11 @@ class _Reader(io.RawIOBase):
 
 
 @cache
-def _pipe(source: Any) -> tuple[Any, bytearray]:
-    """A pipe, opened once, and the bytes that `head` took from it."""
-    return source.open("rb") if isinstance(source, Path) else source, bytearray()
+def _pipe(source: Any) -> tuple[Any, IO[bytes]]:
+    """A pipe, opened once, and the bytes that `head` took from it: of a zip file, all."""
+    kept = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY)  # noqa: SIM115 - it lasts as long as the pipe
+    atexit.register(kept.close)
+    return source.open("rb") if isinstance(source, Path) else source, kept
 
 
 def _from_start(path: Path, keep: bool) -> BinaryIO:
@@ -90,14 +94,14 @@ def _from_start(path: Path, keep: bool) -> BinaryIO:
     if str(path) != "-" and path.is_file():
         return path.open("rb")
     pipe, kept = _pipe(sys.stdin.buffer if str(path) == "-" else path)
-    again = io.BytesIO(kept)
+    kept.seek(0)
 
     def read(size: int) -> bytes:
-        if data := again.read(size):
+        if data := kept.read(size):
             return data
         data = pipe.read1(size)
         if keep:
-            kept.extend(data)
+            kept.write(data)
         return data
 
     return io.BufferedReader(_Reader(read))

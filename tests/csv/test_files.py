@@ -3,6 +3,7 @@ import gzip
 import io
 import lzma
 import sys
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -54,6 +55,19 @@ def test_a_cut_archive_is_read_up_to_the_cut_with_a_warning(tmp_path, packer):
     tally = Tally()
     [kept] = [stream.read() for _, stream in streams(path, tally)]
     assert kept and TEXT.startswith(kept) and tally.notes.total() == 1
+
+
+def test_a_piped_zip_file_is_not_held_in_memory(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "big.zip", "w") as archive:
+        archive.writestr("log", TEXT * 60)
+    with (tmp_path / "big.zip").open() as stdin:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        tracemalloc.start()
+        first = head(Path("-"), 10)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert (first, [stream.read() == TEXT * 60 for _, stream in streams(Path("-"), Tally())]) == (TEXT[:10], [True])
+    assert peak < 10 * len(TEXT)
 
 
 def test_globs(tmp_path):
