@@ -11,7 +11,7 @@ import numpy as np
 from fusion_io.columns import plain
 
 EMPTY, UNREADABLE = math.nan, math.inf
-_BLANKS = {"", "-", "na", "n/a", "#n/a", "null", "none", "\\n", "unknown", "undefined"}
+_BLANKS = {"", "-", "na", "nan", "n/a", "#n/a", "null", "none", "\\n", "unknown", "undefined"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand times more in one country than in the next
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 _DEGREES = re.compile(r"([NSEW-]?) ?([\d.]+)(?:[° ] ?(?:([\d.]+)['′ ]? ?(?:([\d.]+)(?:\"|′′|'')?)?)?)? ?([NSEW]?)")
@@ -63,7 +63,8 @@ def number(text: str, decimal: str = ".") -> float:
     if "_" in text:  # Python would skip it
         return UNREADABLE
     if is_ambiguous(text):
-        return float(text.replace(decimal, "d").replace(".", "").replace(",", "").replace("d", "."))
+        thousands = "," if decimal == "." else "."
+        return float(text.replace(thousands, "").replace(",", "."))
     try:
         return float(text.replace(",", "."))
     except ValueError:
@@ -72,7 +73,7 @@ def number(text: str, decimal: str = ".") -> float:
         return EMPTY
     if (usual := unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")) != text:
         return number(usual, decimal)
-    if found := re.fullmatch(r"\((\d[^()-]*)\)|(\d[^()-]*)-", text):
+    if found := re.fullmatch(r"\((\d[^()-]*)\)|(\d[^()-]*)-", text):  # as accountants write a negative
         return -number(found[1] or found[2], decimal)
     if found := _GROUPED.fullmatch(text):
         return float(f"{found[1].replace(found[2], '')}.{found[3] or 0}")

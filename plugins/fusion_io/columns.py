@@ -47,6 +47,8 @@ class Column:
     """Separated by spaces, the best first."""
     kind: Literal["number", "time", "text"] = "number"
     units: Mapping[str, float] = field(default_factory=dict)
+    usual_unit: Mapping[str, str] = field(default_factory=dict)
+    """By spelling, for numbers that are given none. Otherwise they are taken as they are."""
 
     @cached_property
     def headings(self) -> dict[str, tuple[int, str, str]]:

@@ -11,12 +11,14 @@ from fusion_io import records
 from fusion_io.blocks import Block
 from fusion_io.cells import decimal_mark, decode, is_ambiguous, number
 from fusion_io.columns import plain
+from fusion_io.dialect import Dialect
 from fusion_io.header import Header, split
+from fusion_io.times import HHMMSS
 
 _SAMPLE_ROWS = 100
 _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+(0[89]|1\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(?P<zone>Z|[-+][\d:]+)?")
-_COMPACT = re.compile(r"(19|20)\d{12}(?!\d)")  # 20240301120059 is no number
+_COMPACT = re.compile(r"(19|20)\d{12}(?!\d)")
 
 
 class Layout(NamedTuple):
@@ -47,7 +49,7 @@ def with_units(header: Header, block: Block) -> Header | None:
     return replace(header, places=places)
 
 
-def study(header: Header, block: Block, timezone: str, tally: Tally) -> Layout | None:
+def study(header: Header, block: Block, dialect: Dialect, tally: Tally) -> Layout | None:
     """None if the block has no number or time to go by."""
     lines = block.data.lstrip(b"\n").split(b"\n", _SAMPLE_ROWS)[:-1]
     rows = [split(line, header.separator) for line in lines]
@@ -63,8 +65,11 @@ def study(header: Header, block: Block, timezone: str, tally: Tally) -> Layout |
         if len(cells) > 1 and all(map(_ROUNDED.fullmatch, cells)):
             where = f"{block.origin} ({key} {cells[0]})"
             tally.note("a spreadsheet seems to have cut long numbers short; use the original file", where)
-        is_time = header.columns[key].kind == "time"
-        types[key] = _time_type(next(filter(None, cells), ""), timezone) if is_time else records.NUMBER
+        if header.columns[key].kind == "time":
+            day_known = bool(dialect.date) or "date" in header.places
+            types[key] = _time_type(next(filter(None, cells), ""), dialect.timezone, day_known)
+        else:
+            types[key] = records.NUMBER
     return Layout(types, _decimal_marks(block.origin, sample, header.separator))
 
 
@@ -83,9 +88,11 @@ def _decimal_marks(name: str, sample: dict[str, list[str]], separator: str) -> d
     return {key: mark or usual for key, mark in marks.items()}
 
 
-def _time_type(cell: str, timezone: str) -> Any:
+def _time_type(cell: str, timezone: str, day_known: bool) -> Any:
     if iso := _ISO.fullmatch(cell):
         if iso["zone"]:
             return records.ZONED_TIME
         return records.NAIVE_TIME if timezone == "UTC" else records.TEXT
-    return records.NUMBER if np.isfinite(number(cell)) and not _COMPACT.match(cell) else records.TEXT
+    if _COMPACT.match(cell) or (day_known and HHMMSS.fullmatch(cell)):  # 20240301120059 and 120059 are no numbers
+        return records.TEXT
+    return records.NUMBER if np.isfinite(number(cell)) else records.TEXT

@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from fusion import Tally
+from fusion import ConfigError, Tally
 from fusion_io.blocks import MAX_LINE, TOO_LONG, Block
+from fusion_io.cells import decode
+from fusion_io.columns import plain
 from fusion_io.header import Header, split
 
 NUMBER, TEXT = pa.float64(), pa.dictionary(pa.int32(), pa.binary())
@@ -71,28 +73,32 @@ def _column(array: Any) -> np.ndarray | Cells:
     return values
 
 
-def one_by_one(block: Block, header: Header, tally: Tally) -> Records:
+def one_by_one(block: Block, header: Header, encoding: str | None, tally: Tally) -> Records:
     """Lines that are no records are counted here."""
     width, needed = len(header.headings), 1 + max(place.position for place in header.places.values())
-    headings = [heading.lower().encode() for heading in header.headings[:needed]]
     lines, records = [], []
+
+    def where(line: int) -> str:
+        return block.where(block.first_line + line)
 
     def reject(reason: str, line: int) -> None:
         tally.read += 1
-        tally.reject(reason, block.where(block.first_line + line))
+        tally.reject(reason, where(line))
 
     for line, size, cells in _records(block.data.split(b"\n")[:-1], header):
         if size > MAX_LINE:
             reject(TOO_LONG, line)
         elif not any(cells):
             continue
+        elif not any(cell[:1].isdigit() for cell in cells[:needed]) and _is_header(
+            where(line), cells, header, encoding
+        ):
+            tally.read += 1
+            tally.skip("header")
         elif any(cells[width:]):
             reject("more cells than headings", line)
         elif len(cells) < needed and any(cells[1:]):
             reject("fewer cells than headings", line)
-        elif _is_header(cells, headings):
-            tally.read += 1
-            tally.skip("header")
         else:
             lines.append(line)
             records.append(cells + [b""] * (needed - len(cells)))
@@ -104,9 +110,18 @@ def one_by_one(block: Block, header: Header, tally: Tally) -> Records:
     return np.array(lines, int), columns
 
 
-def _is_header(cells: list[bytes], headings: list[bytes]) -> bool:
-    """Where files were joined, anything may come before the first heading, such as a byte-order mark."""
-    return cells[0][-1:].lower() == headings[0][-1:] and [c.lower() for c in cells[1 : len(headings)]] == headings[1:]
+def _is_header(where: str, cells: list[bytes], header: Header, encoding: str | None) -> bool:
+    """Joined files repeat their header. Below one with other columns, rows would be misread, so it is an error."""
+    names = [plain(decode(cell, encoding)) for cell in cells]
+    ours = {key: plain(header.headings[place.position]) for key, place in header.places.items()}
+    if all(place.position < len(names) and names[place.position] == ours[key] for key, place in header.places.items()):
+        return True
+    required = header.schema.required.items()
+    if header.lines and all({ours[key], *column.headings} & set(names) for key, column in required):
+        raise ConfigError(
+            f"{where}: this header has other columns than the first, or another order; split the file here"
+        )
+    return False
 
 
 def _records(lines: list[bytes], header: Header) -> Iterator[tuple[int, int, list[bytes]]]:

@@ -70,12 +70,12 @@ class Table:
         if self._layout is None:
             if header := with_units(self._header, block):
                 self._header, block = header, block.without_first(1)
-            self._layout = study(self._header, block, self._dialect.timezone, self._tally)
+            self._layout = study(self._header, block, self._dialect, self._tally)
         clean = None
         if self._layout and block.data:
             decimal = "," if "," in self._layout.decimals.values() else "."
             clean = records.at_once(block, self._header, self._layout.types, decimal)
-        lines, columns = clean or records.one_by_one(block, self._header, self._tally)
+        lines, columns = clean or records.one_by_one(block, self._header, self._dialect.encoding, self._tally)
         texts = {key: self._text(key, c, block) for key, c in columns.items() if isinstance(c, records.Cells)}
         numbers = {key: column for key, column in columns.items() if isinstance(column, np.ndarray)}
         with np.errstate(all="ignore"):
@@ -104,11 +104,11 @@ class Table:
         return self._layout.decimals[key] if self._layout else "."
 
     def _quantities(self, key: str, values: np.ndarray | None, texts: dict[str, Text]) -> np.ndarray:
-        units = self._header.columns[key].units
-        factor = units.get(self._header.places[key].unit, 1)
+        column, place = self._header.columns[key], self._header.places[key]
+        factor = column.units.get(place.unit or column.usual_unit.get(place.spelling, ""), 1)
         if values is not None:
             return values * factor
-        return texts[key].map(partial(quantity, decimal=self._decimal(key), units=units, factor=factor), float)
+        return texts[key].map(partial(quantity, decimal=self._decimal(key), units=column.units, factor=factor), float)
 
     def _times(self, key: str, values: np.ndarray | None, texts: dict[str, Text], block: Block) -> np.ndarray:
         if key not in self._clocks:

@@ -3,6 +3,7 @@
 import re
 import time
 from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,32 @@ _CLOCK = re.compile(
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _NAMED = re.compile(r"(?:[a-z]{3,9},? )?(?:(\d\d?)[-. ]+([a-z]{3,9})|([a-z]{3,9})\.? (\d\d?))[-., ]+(\d{4})", re.I)
+HHMMSS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d(\.\d+)?")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(\d{6}(?:\.\d+)?Z?)")
+
+
+class _Parsed(NamedTuple):
+    """What a cell holds: an instant, a time of day with its zone's offset if it names one, or a number."""
+
+    instant: float = EMPTY
+    clock: float = EMPTY
+    number: float = EMPTY
+    offset: float = EMPTY
+
+
+def _with_colons(text: str) -> str:
+    """A spreadsheet may have dropped the leading zeros."""
+    whole, point, fraction = text.partition(".")
+    if not whole.isdigit() or len(whole) > 6:
+        return text
+    whole = whole.zfill(6)
+    return f"{whole[:2]}:{whole[2:4]}:{whole[4:]}{point}{fraction}"
+
+
+def _offset(shift: str) -> int:
+    """Seconds east of Greenwich, from such as -03:30."""
+    seconds = 3600 * int(shift[1:3]) + 60 * int(shift[3:].lstrip(":") or 0)
+    return -seconds if shift[0] == "-" else seconds
 
 
 class Clock:
@@ -37,18 +63,22 @@ class Clock:
         self._order = dialect.date_order or ("day-first" if header.schema.day_first else None)
         self._order_given = self._order is not None
         self._zone = zone(dialect.timezone)
-        self._last_clock, self._days, self._begun = np.nan, 0, False
+        self._last_clock, self._days = np.nan, 0
+        self._begun = False
         self._doubt = ""
+        self._packed: bool | None = None
+        """Whether 120059 is 12:00:59. The first time decides: seconds since midnight never have six digits."""
 
     def from_numbers(self, values: np.ndarray, dates: Text | None) -> np.ndarray:
         """Unix time in any unit; or, where the day is known, seconds since its midnight."""
+        self._packed = False
         return self._vetted(self._seconds(values, dates))
 
     def _seconds(self, values: np.ndarray, dates: Text | None) -> np.ndarray:
         known = values[np.isfinite(values)]
         if not len(known):
             return values
-        if 0 < self._ticks < 1:
+        if 0 < self._ticks < 1:  # a spreadsheet's days
             return self._from_local(np.round((values - _SPREADSHEET_EPOCH) * DAY, 3))
         if self._ticks or known.max() <= LATEST:
             seconds = values / (self._ticks or 1)
@@ -56,7 +86,7 @@ class Clock:
             seconds = values / np.select([values > 6e17, values > 6e14, values > 6e11], [1e9, 1e6, 1e3], 1)
         if (self._date or dates) and (small := np.abs(seconds) < 1e8).any():
             return np.where(small, self._on_day(np.where(small, seconds, np.nan), dates), seconds)
-        if not (self._begun or self._ticks) and known.min() > 36526 and known.max() < 55000:
+        if not (self._begun or self._ticks) and known.min() > 36526 and known.max() < 55000:  # the years 2000 to 2050
             self._doubt = (
                 f"the time {known[0]:.10g} may be a spreadsheet's date or seconds; set "
                 f'columns = {{ time_excel = "{self._heading}" }} or time_s, or date for seconds since midnight'
@@ -66,11 +96,15 @@ class Clock:
 
     def from_text(self, cells: Text, decimal: str, dates: Text | None) -> np.ndarray:
         self._learn_order(cells.values + (dates.values if dates else []))
-        instants, clocks, numbers = cells.map(lambda text: self._parse(text, decimal), float).reshape(-1, 3).T
+        if self._packed is None and (first := next(filter(None, cells.values), "")):
+            self._packed = bool(HHMMSS.fullmatch(first) and (self._date or dates) and not self._ticks)
+        if self._packed:
+            cells = Text(list(map(_with_colons, cells.values)), cells.codes)
+        instants, clocks, numbers, offsets = cells.map(lambda text: self._parse(text, decimal), float).reshape(-1, 4).T
         times = np.where(np.isnan(numbers), instants, self._seconds(numbers, dates))
         if (bare := np.isfinite(clocks)).any():
             if self._date or dates or self._live:
-                times[bare] = self._on_day(clocks, dates, offsets=instants)[bare]
+                times[bare] = self._on_day(clocks, dates, offsets)[bare]
             else:
                 times[bare], example = UNREADABLE, cells.values[cells.codes[bare.argmax()]]
                 self._doubt = f"the time {example!r} has no date; set one, as in date = 2024-03-01"
@@ -85,30 +119,31 @@ class Clock:
             self._begun = bool(sound)
         return times
 
-    def _parse(self, text: str, decimal: str) -> tuple[float, float, float]:
-        """An instant, a time of day (with its zone's offset in place of the instant, if it names one) or a number."""
+    def _parse(self, text: str, decimal: str) -> _Parsed:
         try:
             if found := _COMPACT.fullmatch(text):
                 moment = datetime.fromisoformat(f"{found[1]}T{found[2]}")
-                return moment.replace(tzinfo=moment.tzinfo or self._zone).timestamp(), EMPTY, EMPTY
+                return _Parsed(moment.replace(tzinfo=moment.tzinfo or self._zone).timestamp())
             if not (found := _CLOCK.fullmatch(text)):
                 if re.fullmatch(r"\d{4}-\d\d-\d\d", text):  # some writers leave midnight out
-                    return self._local(self._midnight(text)), EMPTY, EMPTY
-                return EMPTY, EMPTY, number(text, decimal)
+                    return _Parsed(self._local(self._midnight(text)))
+                return _Parsed(number=number(text, decimal))
             day, hour, minute, second, half, utc, shift = found.groups()
             hours, seconds = int(hour), float((second or "0").replace(",", "."))
             if hours > (12 if half else 24) or int(minute) > 59 or seconds >= 61:
-                return UNREADABLE, EMPTY, EMPTY
-            clock = 3600 * (hours % 12 + 12 * (half.upper() == "PM") if half else hours) + 60 * int(minute) + seconds
+                return _Parsed(UNREADABLE)
+            if half:
+                hours = hours % 12 + 12 * (half.upper() == "PM")
+            clock = 3600 * hours + 60 * int(minute) + seconds
             offset = 0 if utc else EMPTY
             if shift:
-                offset = int(f"{shift[0]}1") * (3600 * int(shift[1:3]) + 60 * int(shift[3:].lstrip(":") or 0))
+                offset = _offset(shift)
             if day is None:
-                return offset, clock, EMPTY
+                return _Parsed(clock=clock, offset=offset)
             wall = self._midnight(day) + clock
-            return wall - offset if utc or shift else self._local(wall), EMPTY, EMPTY
+            return _Parsed(wall - offset if utc or shift else self._local(wall))
         except (ValueError, OverflowError):
-            return UNREADABLE, EMPTY, EMPTY
+            return _Parsed(UNREADABLE)
 
     def _learn_order(self, texts: list[str]) -> None:
         if self._order is None:
@@ -139,14 +174,15 @@ class Clock:
             return UNREADABLE
 
     def _on_day(self, clocks: np.ndarray, dates: Text | None, offsets: np.ndarray | None = None) -> np.ndarray:
+        """Seconds since the midnight of each row's date, of the date that was set, or else of the nearest day."""
         if dates:
             self._learn_order(dates.values)
-            wall = clocks + dates.map(self._midnight, float)
+            wall = np.where(clocks > DAY + 1, UNREADABLE, clocks) + dates.map(self._midnight, float)
         elif self._date:
             wall, known = clocks + (self._date - _EPOCH).days * DAY, np.isfinite(clocks)
             jumps = np.diff(clocks[known], prepend=self._last_clock)
-            turns = (jumps < -DAY / 2).astype(int) - ((jumps > DAY - 3600) & (jumps <= DAY))  # or back, by a late row
-            days = self._days + np.cumsum(turns)
+            next_day, late_row = jumps < -DAY / 2, (jumps > DAY - 3600) & (jumps <= DAY)
+            days = self._days + np.cumsum(next_day) - np.cumsum(late_row)
             wall[known] += DAY * days
             self._last_clock, self._days = clocks[known][-1], days[-1]
         else:

@@ -7,8 +7,10 @@ from fusion_io.columns import ANGLE, DATE, LAT, LON, SPEED, TIME, Column, Schema
 _FIX = {"time": TIME, "lat": LAT, "lon": LON}
 _MMSI = {"mmsi": Column("mmsi user_id")}
 _COURSE = "cog course course_over_ground"
+_SPEED = "sog speed_over_ground ground_speed gs speed velocity"
+_SOG = Column(_SPEED, units=SPEED, usual_unit=dict.fromkeys(_SPEED.split(), "kn"))
 _EXTRAS = {
-    "sog": Column("sog speed_over_ground ground_speed gs speed velocity", units=SPEED),
+    "sog": _SOG,
     "cog": Column(_COURSE, units=ANGLE),
     "name": Column("vessel_name ship_name name callsign flight", "text"),
     "date": DATE,
@@ -27,11 +29,18 @@ DANISH = Schema(
 )
 SHIPS = Schema(_FIX | _MMSI, _SHIP_EXTRAS)
 AIRCRAFT = Schema(
-    # OpenSky repeats a position until it hears the next, so the row's own time is not that of the fix.
-    _FIX
-    | {"time": replace(TIME, spellings=f"last_pos_update time_position {TIME.spellings}")}
-    | {"icao": Column("icao24 icao icao_address hex_ident hex", "text")},
-    _EXTRAS | {"cog": Column(f"{_COURSE} true_track track heading", units=ANGLE)},
+    {
+        # OpenSky repeats a position until it hears the next, so the row's own time is not that of the fix.
+        "time": replace(TIME, spellings=f"last_pos_update time_position {TIME.spellings}"),
+        "lat": LAT,
+        "lon": LON,
+        "icao": Column("icao24 icao icao_address hex_ident hex", "text"),
+    },
+    {
+        **_EXTRAS,
+        "sog": replace(_SOG, usual_unit={**_SOG.usual_unit, "velocity": "mps"}),
+        "cog": Column(f"{_COURSE} true_track track heading", units=ANGLE),
+    },
 )
 OTHERS = Schema(_FIX | {"id": Column("id identity identifier vessel_id ship_id device_id", "text")}, _EXTRAS)
 SCHEMAS = (DANISH, SHIPS, AIRCRAFT, OTHERS)

@@ -228,8 +228,9 @@ def test_a_silent_tcp_feed_is_reconnected():
         source = RadarCsv(url=f"tcp://127.0.0.1:{server.getsockname()[1]}", idle_timeout=0.2, **RADAR)
         tally = Tally()
         with contextlib.closing(source.read(tally)) as feed:
-            assert [next(feed) for _ in range(15)] == [None] * 15
-    assert tally.notes["feed silent; reconnecting"] >= 1
+            while not tally.notes:
+                assert next(feed) is None
+    assert tally.notes == {"feed silent; reconnecting": 1}
 
 
 def udp_feed(header, rows, tally, **settings):
@@ -240,8 +241,7 @@ def udp_feed(header, rows, tally, **settings):
     feed = source.prepare().read(tally)
     next(feed)
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
-        for row in rows:
-            sender.sendto(row.encode(), address)
+        sender.sendto("\n".join(rows).encode(), address)  # as one, so that no stall can come between them
     return contextlib.closing(feed)
 
 

@@ -8,8 +8,9 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fusion import ConfigError, Reports, Tally
+from fusion import ConfigError, ReportingSystem, Reports, Tally
 from fusion.testing import check_source
+from fusion_adsb.source import AdsbSbs
 from fusion_io import ordering
 from fusion_reports.source import ReportsCsv
 
@@ -121,6 +122,38 @@ def test_a_speed_of_unknown_unit_is_not_guessed(source):
     assert reports.speed is None
     assert "speed has no unit" in next(iter(tally.examples))
     assert_allclose(everything(source(content, columns={"sog_kmh": "speed"}))[0].speed, [10])
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("mmsi,sog", "1,36 km/h"),
+        ("mmsi,speed", "1,10 m/s"),
+        ("mmsi,sog_kn", "1,10 m/s"),
+        ("icao24,gs", "a,36 kph"),
+        ("icao24,velocity", "a,36 kph"),
+    ],
+)
+def test_a_unit_in_the_cell_replaces_the_usual_one(source, heading, cells):
+    assert_allclose(everything(source(f"time,lat,lon,{heading}\n1,5,5,{cells}\n"))[0].speed, [10])
+
+
+def test_the_usual_words_for_nothing_are_a_lost_identity(source):
+    content = "time,id,lat,lon\n1,NA,5,5\n2,null,5,5\n3,nan,5,5\n4,\\N,5,5\n5,Nancy,5,5\n"
+    assert everything(source(content))[0].identity.tolist() == ["", "", "", "", "Nancy"]
+
+
+def test_aircraft_have_the_defaults_of_a_receivers_log(source):
+    table, log = source("time,icao24,lat,lon\n1,a,5,5\n").prepare(), AdsbSbs(path="-")
+    assert all(getattr(table, key) == getattr(log, key) for key in ReportingSystem.model_fields)
+
+
+def test_the_members_of_an_archive_name_their_targets_alike(tmp_path):
+    with zipfile.ZipFile(tmp_path / "both.zip", "w") as archive:
+        for key in ("mmsi", "id"):
+            archive.writestr(f"{key}.csv", f"time,{key},lat,lon\n1,2,3,4\n")
+    with pytest.raises(ConfigError, match="a source of its own"):
+        everything(ReportsCsv(path=tmp_path / "both.zip"))
 
 
 def test_ships_and_aircraft_do_not_share_a_source(tmp_path):

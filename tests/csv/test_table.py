@@ -123,6 +123,7 @@ def test_numbers(text, value):
         ("12:00:59.250", {"date": "2024-03-01"}),
         ("13:00:59.250", {"date": "2024-03-01", "timezone": "+01:00"}),
         ("13:00:59.250+01:00", {"date": "2024-03-01"}),
+        ("120059.25", {"date": "2024-03-01"}),
         ("43259.25", {"date": "2024-03-01"}),
         ("45352.50068576389", {"columns": {"time_excel": "time"}}),
     ],
@@ -135,6 +136,23 @@ def test_times(read, text, dialect, tail):
 def test_dates_in_their_own_column_and_their_order_from_the_file(read):
     columns, _ = read("Date,Time,lat\n01/03/2024,12:00:00,1\n13/03/2024,12:00:00,1\n")
     assert columns["time"] == [NOON, NOON + 12 * 86400]
+
+
+def test_six_digits_beside_a_date_are_a_time_of_day(read):
+    columns, tally = read("date,time,lat\n20240301,083000,1\n20240301,120059,1\n20240302,5,1\n20240301,127000,1\n")
+    assert [time - NOON for time in columns["time"]] == [-12600, 59, 43205]
+    assert tally.rejected == {"unreadable time": 1}
+    assert read("time_s,lat\n120059,1\n", date="2024-03-01")[0]["time"] == [NOON - 43200 + 120059]
+
+
+def test_a_rows_own_date_has_only_a_day_of_seconds(read):
+    columns, tally = read("date,time,lat\n20240301,43200,1\n20240301,43201,1\n20240301,120059,1\n")
+    assert (columns["time"], tally.rejected) == ([NOON, NOON + 1], {"unreadable time": 1})
+
+
+def test_joined_files_whose_columns_differ_in_order_are_refused(read):
+    with pytest.raises(FusionError, match=r"t\.csv:3: .* another order"):
+        read("time,lat,range\n1,2,3\ntime,range,lat\n4,5,6\n")
 
 
 def test_times_of_day_run_past_midnight(read, monkeypatch):
