@@ -56,7 +56,11 @@ def take(columns: Columns, rows: slice | np.ndarray) -> Columns:
     return {key: column[rows] for key, column in columns.items()}
 
 
+def moment(time: float) -> datetime:
+    """In UTC, to the millisecond."""
+    return datetime(1970, 1, 1) + timedelta(milliseconds=round(time * 1000))
+
+
 def iso_time(time: float) -> str:
     """Always with milliseconds: readers that infer one layout for a column fail on a mixture."""
-    moment = datetime(1970, 1, 1) + timedelta(milliseconds=round(time * 1000))
-    return moment.isoformat(timespec="milliseconds") + "Z"
+    return moment(time).isoformat(timespec="milliseconds") + "Z"

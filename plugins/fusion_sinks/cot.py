@@ -2,6 +2,8 @@
 
 import os
 import time
+from collections import namedtuple
+from collections.abc import Iterator
 from html import escape
 
 from pydantic import Field
@@ -12,22 +14,32 @@ from fusion_sinks.rows import CONTROLS
 from fusion_sinks.stream import Encoder, StreamSink
 
 UNKNOWN = "9999999.0"
-KEYS = (
-    "track_id",
-    "lat",
-    "lon",
-    "position_std_m",
-    "course_deg",
-    "speed_mps",
-    "name",
-    "identity",
-    "identity_type",
-    "flags",
-)
+Row = namedtuple("Row", "track_id lat lon position_std_m course_deg speed_mps name identity identity_type flags")
 
 
 def _xml(text: str) -> str:
     return escape(CONTROLS.sub(" ", text))
+
+
+def _events(tracks: Tracks, prefix: str) -> Iterator[list]:
+    """Each track's id, and its event before and after the times."""
+    columns = columns_of(tracks)
+    for airborne, *values in zip(tracks.airborne, *(columns[key].tolist() for key in Row._fields), strict=True):
+        row = Row(*values)
+        callsign = row.name or row.identity or f"TRK{row.track_id}"
+        remarks = " ".join(filter(None, [row.identity_type, row.identity, row.flags]))
+        start = (
+            f'<event version="2.0" uid="{prefix}-{row.track_id}" type="a-u-{"A" if airborne else "S"}"'
+            f' how="m-{"p" if "coasting" in row.flags else "f"}"'
+        )
+        body = (
+            f'<point lat="{row.lat:.7f}" lon="{row.lon:.7f}"'
+            f' hae="{UNKNOWN}" ce="{row.position_std_m:.2f}" le="{UNKNOWN}"/>'
+            f'<detail><contact callsign="{_xml(callsign)}"/>'
+            f'<track course="{row.course_deg:.2f}" speed="{row.speed_mps:.3f}"/>'
+            f"<remarks>{_xml(remarks)}</remarks></detail>"
+        )
+        yield [row.track_id, start, body]
 
 
 class CotSink(StreamSink):
@@ -53,23 +65,9 @@ class CotEncoder(Encoder):
 
     def encode(self, tracks: Tracks) -> bytes:
         now = time.time() if self._sink.shift_to_now else tracks.time
-        columns, prefix = columns_of(tracks), _xml(self.memory["prefix"])
-        sent = []  # each track's id, and its event before and after the times
-        for airborne, *row in zip(tracks.airborne, *(columns[key].tolist() for key in KEYS), strict=True):
-            track, lat, lon, std, course, speed, name, identity, identity_type, flags = row
-            remarks = " ".join(filter(None, [identity_type, identity, flags]))
-            start = (
-                f'<event version="2.0" uid="{prefix}-{track}" type="a-u-{"A" if airborne else "S"}"'
-                f' how="m-{"p" if "coasting" in flags else "f"}"'
-            )
-            body = (
-                f'<point lat="{lat:.7f}" lon="{lon:.7f}" hae="{UNKNOWN}" ce="{std:.2f}" le="{UNKNOWN}"/>'
-                f'<detail><contact callsign="{_xml(name or identity or f"TRK{track}")}"/>'
-                f'<track course="{course:.2f}" speed="{speed:.3f}"/><remarks>{_xml(remarks)}</remarks></detail>'
-            )
-            sent.append([track, start, body])
+        sent = list(_events(tracks, _xml(self.memory["prefix"])))
         ended = set(tracks.ended.tolist())
-        gone = [event for event in self.memory["sent"] if event[0] in ended]
+        gone = [[track, start, body] for track, start, body in self.memory["sent"] if track in ended]
         self.memory = self.memory | {"sent": sent}
         lines = []
         # An event that is stale before it starts tells a client to drop the track.

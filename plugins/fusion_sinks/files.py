@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fusion import ConfigError, FusionError
-from fusion_sinks.transport import Transport
+from fusion_sinks.transport import Transport, write_all
 
 TAIL = 4096  # bytes before a position whose checksum tells that the file is still the same one
 
@@ -57,7 +57,7 @@ def open_file(path: Path, header: bytes, position: Any) -> "AppendFile":
         file = AppendFile(path)
         file.send(header)
         return file
-    if not position:
+    if not position:  # a pipe or a device
         return AppendFile(path)
     if not path.is_file():
         raise cannot_resume(path, "it is missing")
@@ -83,10 +83,8 @@ class AppendFile(Transport):
 
     def send(self, data: bytes) -> None:
         """Append all of `data`, or none of it."""
-        rest = memoryview(data)
         try:
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            write_all(self._file, data)
         except OSError as error:
             with suppress(OSError):
                 self._cut_back()

@@ -16,20 +16,21 @@ from fusion_sinks.rows import json_members, json_text
 from fusion_sinks.template import Template
 
 OPENING, CLOSING = '{"type":"FeatureCollection","features":[', "]}"
+LON, LAT, TIME = range(3)  # the columns of points
 LAST_STATE = [key for key in STRUCTURED if key != "time"]
 
 _json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
 
 def split_at_antimeridian(points: np.ndarray) -> list[np.ndarray]:
-    """Cut rows of longitude, latitude and time where they cross. Both pieces gain a point on the meridian."""
-    cuts = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180) + 1
+    """Cut a line of points where it crosses. Both pieces gain a point on the meridian."""
+    cuts = np.flatnonzero(np.abs(np.diff(points[:, LON])) > 180) + 1
     parts = np.split(points, cuts)
     for index, cut in enumerate(cuts):
-        before, after = points[cut - 1], points[cut]
-        side = np.copysign(180, before[0])
-        share = (side - before[0]) / ((after[0] + 2 * side - before[0]) or 1)
-        _, lat, time = before + share * (after - before)
+        before, change = points[cut - 1], points[cut] - points[cut - 1]
+        side = np.copysign(180, before[LON])
+        share = (side - before[LON]) / ((change[LON] + 2 * side) or 1)
+        _, lat, time = before + share * change
         crossing = round(lat, DECIMALS["lat"]), round(time, 3)
         parts[index] = np.vstack([parts[index], [side, *crossing]])
         parts[index + 1] = np.vstack([[-side, *crossing], parts[index + 1]])
@@ -38,14 +39,14 @@ def split_at_antimeridian(points: np.ndarray) -> list[np.ndarray]:
 
 def _feature(points: np.ndarray, last_state: str) -> str:
     parts = split_at_antimeridian(points)
-    lines = [part[:, :2].tolist() for part in parts]
+    lines = [part[:, [LON, LAT]].tolist() for part in parts]
     if len(lines) > 1:
         geometry = {"type": "MultiLineString", "coordinates": lines}
     elif len(points) > 1:
         geometry = {"type": "LineString", "coordinates": lines[0]}
     else:
         geometry = {"type": "Point", "coordinates": lines[0][0]}
-    times = np.concatenate(parts)[:, 2].tolist()
+    times = np.concatenate(parts)[:, TIME].tolist()
     properties = f'{last_state},"start":"{iso_time(times[0])}","end":"{iso_time(times[-1])}","times":{_json(times)}'
     return f'{{"type":"Feature","properties":{{{properties}}},"geometry":{_json(geometry)}}}'
 
@@ -71,11 +72,8 @@ def _columns(feature: dict) -> Columns:
     cuts = np.cumsum([len(line) for line in lines])[:-1]
     lon, lat, time = np.delete(points, [*cuts - 1, *cuts], axis=0).T
     state = {key: np.array([feature["properties"][key]], None if key in DECIMALS else object) for key in LAST_STATE}
-    return take(state, np.zeros(len(time), int)) | {
-        "time": np.rint(time * 1000).astype(np.int64),
-        "lon": lon,
-        "lat": lat,
-    }
+    path = {"time": np.rint(time * 1000).astype(np.int64), "lon": lon, "lat": lat}
+    return take(state, np.zeros(len(time), int)) | path
 
 
 class GeoJsonSink(BuiltSink):

@@ -4,12 +4,13 @@ import unicodedata
 from abc import abstractmethod
 from functools import reduce
 from operator import xor
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from fusion import LatLon, Tracks
-from fusion_sinks.columns import Columns, columns_of, iso_time, take
+from fusion_sinks.columns import Columns, columns_of, moment, take
 from fusion_sinks.stream import Encoder, StreamSink
 
 NAUTICAL_MILE = 1852.0
@@ -18,7 +19,7 @@ LONGEST_NAME = 20
 RESERVED = dict.fromkeys([*range(32), *b"$*,!\\^~\x7f"], " ")
 
 
-def sentence(body: str) -> str:
+def _sentence(body: str) -> str:
     return f"${body}*{reduce(xor, body.encode()):02X}\r\n"
 
 
@@ -27,7 +28,8 @@ def _plain(text: str) -> str:
 
 
 def _clock(time: float) -> str:
-    return iso_time(time)[11:22].replace(":", "")
+    """hhmmss.ss"""
+    return f"{moment(time):%H%M%S.%f}"[:9]
 
 
 def _angle(degrees: float) -> str:
@@ -90,11 +92,10 @@ class TtmSink(TargetSink):
         bearings, _, metres = Geod(ellps="WGS84").inv(*site, lon, lat)
         miles = np.maximum(np.divide(metres, NAUTICAL_MILE), 0.001)  # a plotter hides a target at distance 0
         knots = columns["speed_mps"] * 3600 / NAUTICAL_MILE
+        courses = columns["course_deg"].tolist()
         return [
             f"{distance:.3f},{_angle(bearing)},T,{speed:.1f},{_angle(course)},T,,,N"
-            for distance, bearing, speed, course in zip(
-                miles, bearings, knots, columns["course_deg"].tolist(), strict=True
-            )
+            for distance, bearing, speed, course in zip(miles, bearings, knots, courses, strict=True)
         ]
 
     def ending(self, clock: str, status: str) -> str:
@@ -103,8 +104,15 @@ class TtmSink(TargetSink):
     def preamble(self, time: float) -> str:
         if not self.send_position:
             return ""
-        date = "".join(reversed(iso_time(time)[2:10].split("-")))
-        return sentence(f"GPRMC,{_clock(time)},A,{_place(self.position.lat, self.position.lon)},0.0,0.0,{date},,,A")
+        site = _place(self.position.lat, self.position.lon)
+        return _sentence(f"GPRMC,{_clock(time)},A,{site},0.0,0.0,{moment(time):%d%m%y},,,A")
+
+
+class Target(NamedTuple):
+    track: int
+    number: int
+    motion: str
+    name: str
 
 
 class TargetEncoder(Encoder):
@@ -112,34 +120,36 @@ class TargetEncoder(Encoder):
 
     def __init__(self, sink: TargetSink) -> None:
         self._sink, self._omitted = sink, 0
-        self.memory = []  # track id, number, motion and name of each target last sent
+        self.memory = []  # the targets last sent, which come back from a checkpoint as lists
 
     def encode(self, tracks: Tracks) -> bytes:
         columns = columns_of(tracks)
         if self._sink.unidentified_only:
             columns = take(columns, tracks.identity == "")
-        ids = columns["track_id"].tolist()
-        before, present = self.memory, set(ids)
-        numbers = {track: number for track, number, *_ in before}
+        ids, before = columns["track_id"].tolist(), list(map(Target._make, self.memory))
+        numbers = {target.track: target.number for target in before}
         taken = set(numbers.values())  # a lost target's number rests for this step
         free = (number for number in range(self._sink.max_targets) if number not in taken)
-        numbers.update(zip((track for track in ids if track not in numbers), free, strict=False))
+        numbers.update(zip([track for track in ids if track not in numbers], free, strict=False))
+
         shown = take(columns, np.isin(ids, list(numbers)))
-        self._omitted += len(ids) - len(shown["track_id"])
-        self.memory = [
-            [track, numbers[track], motion, _plain(name) or _plain(identity) or f"TRK{track}"]
-            for track, motion, name, identity in zip(
-                shown["track_id"].tolist(), self._sink.motion(shown), shown["name"], shown["identity"], strict=True
-            )
+        rows = zip(shown["track_id"].tolist(), self._sink.motion(shown), shown["name"], shown["identity"], strict=True)
+        self.memory = held = [
+            Target(track, numbers[track], motion, _plain(name) or _plain(identity) or f"TRK{track}")
+            for track, motion, name, identity in rows
         ]
-        lines = [self._sink.preamble(tracks.time)]
-        for status, targets in (("L", [target for target in before if target[0] not in present]), ("T", self.memory)):
-            ending = self._sink.ending(_clock(tracks.time), status)
-            for _, number, motion, name in targets:
-                start = f"RA{self._sink.format.upper()},{number:02d},{motion}"
-                room = min(LONGEST_NAME, LONGEST_BODY - len(start) - len(ending) - 2)
-                lines.append(sentence(f"{start},{name[:room]},{ending}"))
-        return "".join(lines).encode()
+        self._omitted += len(ids) - len(held)
+
+        present, clock = set(ids), _clock(tracks.time)
+        lines = [self._line(target, clock, "L") for target in before if target.track not in present]
+        lines += [self._line(target, clock, "T") for target in held]
+        return "".join([self._sink.preamble(tracks.time), *lines]).encode()
+
+    def _line(self, target: Target, clock: str, status: str) -> str:
+        start = f"RA{self._sink.format.upper()},{target.number:02d},{target.motion},"
+        ending = f",{self._sink.ending(clock, status)}"
+        room = min(LONGEST_NAME, LONGEST_BODY - len(start) - len(ending))
+        return _sentence(start + target.name[:room] + ending)
 
     def counts(self) -> dict[str, int]:
         return {"omitted": self._omitted}

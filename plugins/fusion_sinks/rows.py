@@ -28,9 +28,8 @@ def json_text(text: str) -> str:
 
 def json_members(keys: Iterable[str]) -> str:
     """The template of these columns inside a JSON object."""
-    return ",".join(
-        f'"{key}":' + (f"[${key}]" if key in WIDTHS else f"${key}" if key in DECIMALS else f'"${key}"') for key in keys
-    )
+    values = {key: f"${key}" for key in DECIMALS} | {key: f"[${key}]" for key in WIDTHS}
+    return ",".join(f'"{key}":' + values.get(key, f'"${key}"') for key in keys)
 
 
 class CsvEncoder(Encoder):

@@ -120,8 +120,6 @@ class Spool:
                     for columns in restore(self._output, time):
                         file.write(_record(time, columns))
                         rows += _rows(columns)
-                    if rows == 0:
-                        file.write(_record(time, {}))
             if rows != self._end["rows"]:
                 raise ValueError(f"it holds {rows} of {self._end['rows']} rows")
 
@@ -137,18 +135,18 @@ def _beside(output: Path, kind: str) -> Path:
 
 
 def _rows(columns: Columns) -> int:
-    return len(next(iter(columns.values()), ()))
+    return len(next(iter(columns.values())))
 
 
 def _record(time: float, columns: Columns) -> bytes:
-    plain = {
-        key: array.tolist()
-        if array.dtype == object
-        else {"type": array.dtype.str, "shape": array.shape, "data": array.tobytes()}
-        for key, array in columns.items()
-    }
-    body = msgpack.packb(plain, unicode_errors="replace")
+    body = msgpack.packb({key: _plain(array) for key, array in columns.items()}, unicode_errors="replace")
     return RECORD.pack(time, _rows(columns), len(body), zlib.crc32(body)) + body
+
+
+def _plain(array: np.ndarray) -> Any:
+    if array.dtype == object:
+        return array.tolist()
+    return {"type": array.dtype.str, "shape": array.shape, "data": array.tobytes()}
 
 
 def _array(value: Any) -> np.ndarray:

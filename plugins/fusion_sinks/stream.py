@@ -10,6 +10,7 @@ from fusion import ConfigPath, Sink, Tracks, Writer
 from fusion_sinks.address import SCHEMES, Address
 from fusion_sinks.files import check_writable, has_extension, open_file
 from fusion_sinks.transport import StandardOutput, Transport
+from fusion_sinks.udp import Udp
 
 
 class Encoder(ABC):
@@ -81,13 +82,14 @@ class StreamSink(Sink):
             return StreamWriter(encoder, StandardOutput(encoder.header if position is None else b""))
         if self.path is not None:
             return StreamWriter(encoder, open_file(self.path, encoder.header, place))
-
-        from fusion_sinks.sockets import Tcp, Udp  # asyncio is slow to import
-
         address = Address.parse(str(self.url))
         if address.scheme == "udp":
             return StreamWriter(encoder, Udp(address, encoder.header), in_datagrams=True)
-        return StreamWriter(encoder, Tcp(address, encoder.header, self.queue_bytes))
+
+        from fusion_sinks.tcp import TcpClient, TcpServer  # asyncio is slow to import
+
+        tcp = TcpServer if address.scheme == "tcp-server" else TcpClient
+        return StreamWriter(encoder, tcp(address, encoder.header, self.queue_bytes))
 
 
 class StreamWriter(Writer):

@@ -50,8 +50,10 @@ class Template:
             return ",".join("\0" * WIDTHS.get(match[1], 1)) if match[1] in DECIMALS else "%s"
 
         self._literals = re.sub(r"\$(\w+)", slots, pattern.replace("%", "%%")).encode().split(b"\0")
-        formats = [b"%%.%df" % decimals for decimals in self._decimals]
-        self._line = b"%s".join(part.replace(b"%", b"%%%%") for part in self._literals) % tuple(formats)
+        # For few rows the numbers go in through a `%` of their own, which the text's slots must outlast.
+        formats = [f"%.{decimals}f".encode() for decimals in self._decimals]
+        pieces = zip(self._literals, [*formats, b""], strict=True)
+        self._line = b"".join(literal.replace(b"%", b"%%") + number for literal, number in pieces)
 
     def render(self, columns: Columns, time: str = "") -> bytes:
         """One line per row, in UTF-8."""
@@ -78,7 +80,7 @@ class Template:
         whole = np.minimum(np.rint(np.abs(values)), 1e18).astype(np.int64)
         layout = self._layout(tuple(POWERS.searchsorted(whole.max(axis=1), "right").tolist()))
         leading = whole[layout.number] // layout.power
-        digits = (leading - leading // 10 * 10).astype(np.uint8) + np.uint8(ord("0"))
+        digits = (leading - leading // 10 * 10).astype(np.uint8) + np.uint8(ord("0"))  # numpy's % is slower
         characters = layout.line.repeat(values.shape[1], axis=1)
         characters[layout.places] = digits * (leading >= layout.least)
         characters[layout.signs] = (values < -0.5) * np.uint8(ord("-"))
@@ -96,6 +98,5 @@ class Template:
                 line.append(0)
             line += self._literals[number + 1]
         places, numbers, power, least = np.array(digits, np.int64).T.copy()
-        return Layout(
-            np.array(line, np.uint8)[:, None], np.array(signs), places, numbers, power[:, None], least[:, None]
-        )
+        characters = np.array(line, np.uint8)[:, None]
+        return Layout(characters, np.array(signs), places, numbers, power[:, None], least[:, None])

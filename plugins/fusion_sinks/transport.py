@@ -2,7 +2,14 @@
 
 import sys
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import IO, Any
+
+
+def write_all(file: IO[bytes], data: bytes) -> None:
+    """An unbuffered file may take only a part, as a pipe does when a signal comes."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
 
 
 class Transport(ABC):
@@ -27,7 +34,7 @@ class StandardOutput(Transport):
     def send(self, data: bytes) -> None:
         sys.stdout.flush()
         if hasattr(sys.stdout, "buffer"):
-            sys.stdout.buffer.write(data)
+            write_all(sys.stdout.buffer, data)
         else:  # a notebook
             sys.stdout.write(data.decode(errors="replace"))
         sys.stdout.flush()

@@ -4,8 +4,8 @@ import csv
 import json
 import shutil
 import subprocess
-import time
 from datetime import datetime
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -72,9 +72,8 @@ def test_tll_gives_positions_and_losses(written):
     held = [target for target in targets if target.target_status == "T"]
     expected = np.concatenate([np.column_stack([tracks.lat, tracks.lon]) for tracks in STEPS])
     np.testing.assert_allclose([(t.latitude, t.longitude) for t in held], expected, rtol=0, atol=1e-6)
-    assert (
-        " ".join(f"{t.target_number}{t.target_status}" for t in targets) == "0T 1T 0T 1T 2T 0L 1T 2T 3T 2L 1T 3T 1L 3L"
-    )
+    said = " ".join(f"{t.target_number}{t.target_status}" for t in targets)
+    assert said == "0T 1T 0T 1T 2T 0L 1T 2T 3T 2L 1T 3T 1L 3L"
     assert [t.target_name for t in held[2:5]] == ["=CMD()", "<script>\"A\" & 'B'", "R  %s"]
     assert held[-1].target_name == "TRK4"
     assert held[0].timestamp.isoformat().startswith("22:13:22.5")
@@ -129,8 +128,8 @@ def test_cot_events(written):
         assert (seconds(event, "time"), seconds(event, "stale")) == (tracks.time, tracks.time + 65)
 
 
-def test_cot_uids_differ_between_runs_and_a_replay_can_be_fresh(written):
-    start = time.time()
+def test_cot_uids_differ_between_runs_and_a_replay_can_be_fresh(written, monkeypatch):
+    monkeypatch.setattr("fusion_sinks.cot.time", SimpleNamespace(time=lambda: 1_800_000_000.25))
     runs = [events(written("cot", STEPS[1:2], uid_prefix=None, shift_to_now=True))[0] for _ in range(2)]
     assert runs[0].get("uid") != runs[1].get("uid")
-    assert start - 0.001 <= seconds(runs[0], "start") <= time.time() + 0.001
+    assert seconds(runs[0], "start") == 1_800_000_000.25

@@ -18,15 +18,16 @@ def port():
 
 
 @pytest.fixture(autouse=True)
-def _no_socket_waits_for_ever():
+def _patient_but_not_for_ever(monkeypatch):
+    monkeypatch.setattr("fusion_sinks.tcp.LINGER", 30)
     socket.setdefaulttimeout(30)
     yield
     socket.setdefaulttimeout(None)
 
 
-def wait_for_connections(writer, count):
+def wait_until(condition):
     deadline = time.monotonic() + 30
-    while writer.counts()["connections"] < count:
+    while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
 
@@ -42,7 +43,7 @@ def test_every_client_of_a_server_gets_what_a_file_would(make_sink, written, por
     quitter, mute, talker = (socket.create_connection((LOOPBACK, port)) for _ in range(3))
     mute.shutdown(socket.SHUT_WR)
     talker.sendall(b"hello\n" * 1000)
-    wait_for_connections(writer, 3)
+    wait_until(lambda: writer.counts()["connections"] == 3)
     quitter.close()
     for tracks in STEPS:
         writer.write(tracks)
@@ -53,7 +54,7 @@ def test_every_client_of_a_server_gets_what_a_file_would(make_sink, written, por
 def test_a_stalled_client_loses_whole_old_steps_and_holds_up_nobody(make_sink, port):
     writer = make_sink("csv", url=f"tcp-server://:{port}", queue_bytes=500_000).open()
     stalled, keen = (socket.create_connection((LOOPBACK, port)).makefile("rb") for _ in range(2))
-    wait_for_connections(writer, 2)
+    wait_until(lambda: writer.counts()["connections"] == 2)
     assert keen.readline() == stalled.readline()
     steps, ships = 60, 100
     for step in range(steps):  # 24 MB, more than the system buffers
@@ -68,10 +69,11 @@ def test_a_stalled_client_loses_whole_old_steps_and_holds_up_nobody(make_sink, p
 
 
 def test_closing_gives_up_on_a_reader_that_never_comes(make_sink, port, monkeypatch, caplog):
-    monkeypatch.setattr("fusion_sinks.sockets.LINGER", 0.5)
+    monkeypatch.setattr("fusion_sinks.tcp.LINGER", 0.3)
     writer = make_sink("msgpack", url=f"tcp://{LOOPBACK}:{port}").open()
     for tracks in STEPS:
         writer.write(tracks)
+    wait_until(lambda: caplog.text)
     writer.close()
     assert writer.counts() == {"dropped": len(STEPS), "connections": 0}
     assert caplog.text.count(f"cannot reach tcp://{LOOPBACK}:{port}") == 1

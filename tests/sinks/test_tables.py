@@ -3,6 +3,7 @@
 import csv
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgpack
 import numpy as np
@@ -131,6 +132,18 @@ def test_standard_output_has_one_header_across_a_resume(make_sink, written, caps
         position = writer.checkpoint()
         writer.close()
     assert capsysbinary.readouterr().out == written("csv", STEPS).read_bytes()
+
+
+def test_unbuffered_standard_output_loses_nothing_when_a_write_is_cut_short(written, monkeypatch):
+    expected, taken = written("csv", STEPS).read_bytes(), bytearray()
+
+    def take_a_little(data):
+        taken.extend(data[:50])
+        return len(data[:50])
+
+    monkeypatch.setattr("sys.stdout", SimpleNamespace(buffer=SimpleNamespace(write=take_a_little), flush=lambda: None))
+    written("csv", STEPS, path="-")
+    assert taken == expected
 
 
 @pytest.mark.parametrize(
