@@ -19,6 +19,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Bbox
 
 from fusion_map.picture import KINDS, Picture
+from fusion_map.step import GONE_DARK, UNIDENTIFIED
 from fusion_map.thinning import METRES_PER_DEGREE, wrap
 
 INK, FAINT, RULE, SEA = "#17293a", "#5c6f80", "#d9e1e8", "#edf4f9"
@@ -31,9 +32,12 @@ STYLE = {
     "ytick.color": FAINT,
     "legend.frameon": False,
 }
-SIZE = (12.0, 8.5)  # inches
-MAP = (0.075, 0.235, 0.735, 0.705)  # left, bottom, width and height, as shares of the image
+INCHES_WIDE, INCHES_HIGH = 12.0, 8.5
+LEFT, BOTTOM, WIDTH, HEIGHT = 0.075, 0.235, 0.735, 0.705  # of the map, as shares of the image
 COLOURS = list(KINDS.values())
+RED = COLOURS[GONE_DARK]
+LABEL_COLOURS = (INK, "#9a5200", RED)
+DIAMOND, DOT = -1, -2  # shapes; any other is a ship's course
 SHIP = [(0, 9), (6, -7), (0, -4), (-6, -7), (0, 9)]
 UNDER_WAY = 0.26  # metres a second: half a knot
 CROWD = 150  # more targets than this get small symbols, and labels only if gone dark
@@ -42,11 +46,11 @@ CROWD = 150  # more targets than this get small symbols, and labels only if gone
 def save_image(picture: Picture, path: Path) -> None:
     with style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=SIZE, dpi=130)
-        figure.text(MAP[0], 0.96, "Traffic picture", size=14, weight="bold")
-        figure.text(MAP[0] + 0.145, 0.96, _caption(picture), size=10, color=FAINT)
+        figure = Figure(figsize=(INCHES_WIDE, INCHES_HIGH), dpi=130)
+        figure.text(LEFT, 0.96, "Traffic picture", size=14, weight="bold")
+        figure.text(LEFT + 0.145, 0.96, _caption(picture), size=10, color=FAINT)
         present = picture.rows[picture.rows["time"] == picture.end]
-        chart = _Chart(figure.add_axes(MAP, facecolor=SEA), picture)
+        chart = _Chart(figure.add_axes((LEFT, BOTTOM, WIDTH, HEIGHT), facecolor=SEA), picture)
         chart.draw_history()
         chart.draw_targets(present)
         _draw_legend(figure, picture, present)
@@ -79,7 +83,7 @@ class _Chart:
     def __init__(self, axes: Axes, picture: Picture) -> None:
         self.axes, self.picture = axes, picture
         south, west, north, east = picture.focus() or (-60, -150, 60, 150)
-        low, high, shape = _mercator(south), _mercator(north), MAP[2] * SIZE[0] / (MAP[3] * SIZE[1])
+        low, high, shape = _mercator(south), _mercator(north), WIDTH * INCHES_WIDE / (HEIGHT * INCHES_HIGH)
         self.middle, y = (west + east) / 2, (low + high) / 2
         half = 0.55 * max(high - low, (east - west) / shape, 0.003)
         left, right = self.middle - half * shape, self.middle + half * shape
@@ -109,10 +113,11 @@ class _Chart:
             x, y = self.place(cloud.points).T
             self.axes.scatter(x, y, s=size, c=cloud.colour, alpha=alpha, linewidths=0)
         rows = self.picture.rows
-        at, kinds = self.place(rows), self.picture.kinds[rows["status"]][:-1]
+        at, status = self.place(rows), rows["status"][:-1]  # a line has the status of the row at which it starts
+        kinds = self.picture.kinds[status]
         joined = (np.diff(rows["track_id"]) == 0) & (abs(np.diff(at[:, 0])) < 180)
         width = 0.5 if len(np.unique(rows["track_id"])) > 2 * CROWD else 1.3
-        coasting = np.array(["coasting" in flags for *_, flags in self.picture.statuses], bool)[rows["status"]][:-1]
+        coasting = np.array(["coasting" in status.flags for status in self.picture.statuses], bool)[status]
         for (kind, colour), faint in product(enumerate(COLOURS), (True, False)):
             edges = np.flatnonzero(np.diff(joined & (kinds == kind) & (coasting == faint), prepend=False, append=False))
             lines = [at[first : last + 1] for first, last in edges.reshape(-1, 2)]
@@ -127,28 +132,29 @@ class _Chart:
         rows = rows[inside]
         at, kinds, moving = self.place(rows), self.picture.kinds[rows["status"]], rows["speed_mps"] >= UNDER_WAY
         crowded = len(rows) > CROWD
-        x, y = at[kinds == 2].T
-        self.axes.scatter(x, y, s=200, color=COLOURS[2] + "30", edgecolors=COLOURS[2], zorder=3)
+        x, y = at[kinds == GONE_DARK].T
+        self.axes.scatter(x, y, s=200, color=RED + "30", edgecolors=RED, zorder=3)
         # One call for each shape, so courses go in tens of degrees.
-        shapes = np.where(kinds == 1, -1, np.where(moving, np.round(rows["course_deg"], -1), -2))
+        shapes = np.select([kinds == UNIDENTIFIED, ~moving], [DIAMOND, DOT], np.round(rows["course_deg"], -1))
         for shape in np.unique(shapes):
             ship = MarkerStyle(SHIP, transform=Affine2D().rotate_deg(-shape))  # type: ignore[arg-type]
-            marker, size = {-1: ("D", 36), -2: ("o", 30)}.get(shape, (ship, 110))
+            marker, size = {DIAMOND: ("D", 36), DOT: ("o", 30)}.get(shape, (ship, 110))
             colours = [COLOURS[kind] for kind in kinds[shapes == shape]]
             x, y = at[shapes == shape].T
             self.axes.scatter(x, y, size / (1 + 2 * crowded), colours, marker=marker, ec="white", lw=0.6, zorder=4)
         order = np.lexsort((~moving, -kinds))
-        order = order[kinds[order] == 2][:CROWD] if crowded else order
+        order = order[kinds[order] == GONE_DARK][:CROWD] if crowded else order
         self._draw_labels(rows[order], at[order])
 
     def _draw_labels(self, rows: np.ndarray, places: np.ndarray) -> None:
         """In order of priority, each on whichever side is free."""
         taken = [Bbox([at - 5, at + 5]) for at in self.axes.transData.transform(places)]
         for row, at in zip(rows, places, strict=True):
-            identity, _, name, *_ = self.picture.statuses[row["status"]]
-            text = _plain(name or identity or f"Track {row['track_id']}")
-            colour = (INK, "#9a5200", COLOURS[2])[self.picture.kinds[row["status"]]]
-            beside = [((9, -3), "left"), ((-9, -3), "right")][:: -1 if row["course_deg"] > 180 else 1]  # off its trail
+            status = self.picture.statuses[row["status"]]
+            text = _plain(status.name or status.identity or f"Track {row['track_id']}")
+            colour = LABEL_COLOURS[status.kind]
+            east, west = ((9, -3), "left"), ((-9, -3), "right")
+            beside = (west, east) if row["course_deg"] > 180 else (east, west)  # off its trail
             for offset, side in (*beside, ((0, 9), "center"), ((0, -15), "center")):
                 label = self.axes.annotate(text, at, offset, textcoords="offset points", ha=side, size=7, color=colour)
                 label.set(path_effects=[withStroke(linewidth=2, foreground="white")], zorder=5)
@@ -164,17 +170,20 @@ def _draw_legend(figure: Figure, picture: Picture, present: np.ndarray) -> None:
     symbols: list[dict[str, Any]] = [
         {"marker": SHIP, "ms": 10},
         {"marker": "D"},
-        {"marker": "o", "ms": 12, "mfc": COLOURS[2] + "30"},
+        {"marker": "o", "ms": 12, "mfc": RED + "30"},
     ]
     handles = [Line2D([], [], color=colour, **symbol) for colour, symbol in zip(COLOURS, symbols, strict=True)]
     handles += [Line2D([], [], color=cloud.colour, marker=".", ls="") for cloud in picture.clouds]
     labels = [f"{name}: {count:,} at the end" for name, count in zip(KINDS, counts, strict=True)]
     labels += [f"{_plain(cloud.name)}: {cloud.total:,}" for cloud in picture.clouds]
-    left = MAP[0] + MAP[2] + 0.012
-    figure.legend(handles, labels, loc="upper left", bbox_to_anchor=(left - 0.008, MAP[1] + MAP[3]), labelspacing=1)
+    left = LEFT + WIDTH + 0.012
+    figure.legend(handles, labels, loc="upper left", bbox_to_anchor=(left - 0.008, BOTTOM + HEIGHT), labelspacing=1)
     lines = [textwrap.fill(f"{name}: {value}", 34) for name, value in picture.scores.items()]
-    lines = ["AGAINST TRUTH"] * bool(lines) + lines + [""] * bool(picture.note) + textwrap.wrap(picture.note, 34)
-    figure.text(left, MAP[1], "\n".join(lines), size=8, linespacing=1.6, va="bottom")
+    if lines:
+        lines.insert(0, "AGAINST TRUTH")
+    if picture.note:
+        lines += ["", *textwrap.wrap(picture.note, 34)]
+    figure.text(left, BOTTOM, "\n".join(lines), size=8, linespacing=1.6, va="bottom")
 
 
 def _draw_counts(figure: Figure, picture: Picture) -> None:
@@ -182,8 +191,8 @@ def _draw_counts(figure: Figure, picture: Picture) -> None:
         return
     seconds = picture.start + picture.bin_width * np.arange(len(picture.track_counts[0].values) + 1)
     times = dates.date2num((1000 * seconds).astype("datetime64[ms]"))
-    tracks = figure.add_axes((MAP[0], 0.125, MAP[2], 0.065), ylabel="Tracks")
-    sources = figure.add_axes((MAP[0], 0.045, MAP[2], 0.065), sharex=tracks)
+    tracks = figure.add_axes((LEFT, 0.125, WIDTH, 0.065), ylabel="Tracks")
+    sources = figure.add_axes((LEFT, 0.045, WIDTH, 0.065), sharex=tracks)
     totals = np.cumsum([series.values for series in picture.track_counts], axis=0)
     for total, colour in zip(totals[::-1], COLOURS[::-1], strict=True):
         tracks.stairs(total, times, fill=True, color=colour)

@@ -1,7 +1,6 @@
 """A run of any length, reduced to what the page and the image show."""
 
-from array import array
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import cycle
@@ -9,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion_map.step import ROW, Status, Step
+from fusion_map.counts import Counts
+from fusion_map.step import IDENTIFIED, ROW, Status, Step
 from fusion_map.thinning import Sample, simplify, wrap
 
 KINDS = {"Identified": "#1660b8", "Unidentified": "#e67e00", "Gone dark": "#d1114b"}
 SOURCE_COLOURS = ("#6c7a86", "#1f9e6e", "#8e63c7", "#a08a1c", "#12a0b8", "#96604a")
 BUDGET = 120_000  # track rows, and as many observations: a page of about 10 MB
 PENDING = 1_000_000  # rows held before thinning begins
-BINS = 120
 LEAST_FOCUS = 0.05  # of the rows, so that a stray track does not choose the view
 Bounds = tuple[float, float, float, float]
 """South, west, north and east. East passes 180 across the antimeridian."""
@@ -72,8 +71,8 @@ class Picture:
 
     def focus(self) -> Bounds | None:
         """Where sensors hold targets, if any do: reports come from much farther than a radar sees."""
-        fused = np.array(["|" in sources for *_, sources, _ in self.statuses], bool)
-        sensed = (self.kinds > 0)[self.rows["status"]]
+        fused = np.array(["|" in status.sources for status in self.statuses], bool)
+        sensed = (self.kinds != IDENTIFIED)[self.rows["status"]]
         held = sensed | fused[self.rows["status"]]
         return _bounds(self.rows[held]) if sensed.any() and held.mean() > LEAST_FOCUS else self.bounds()
 
@@ -82,9 +81,10 @@ def _bounds(places: np.ndarray) -> Bounds | None:
     """Of all but wild positions."""
     if not len(places):
         return None
-    ring = np.sort(lon := wrap(places["lon"]))
+    lon = wrap(places["lon"])
+    ring = np.sort(lon)
     widest = np.argmax(np.diff(ring, append=ring[0] + 360))
-    west = ring[(widest + 1) % len(ring)]
+    west = ring[(widest + 1) % len(ring)]  # the view begins where the widest empty stretch ends
     points = np.stack([places["lat"], west + (lon - west) % 360], axis=1)
     low, high = np.quantile(points, [0.01, 0.99], axis=0, method="nearest")
     reach = (high - low).max() + 0.01
@@ -92,80 +92,46 @@ def _bounds(places: np.ndarray) -> Bounds | None:
     return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
 
 
-def kind_of(status: Status) -> int:
-    identity, *_, flags = status
-    return 2 if "gone_dark" in flags else 0 if identity else 1
-
-
 def compose(steps: Iterable[Step], budget: int = BUDGET) -> Picture:
     """One pass over steps in time order, thinning as it goes."""
-    numbers: dict[Status, int] = {}
-    kept, pending, held, total = np.zeros(0, ROW), [], 0, 0
+    numbers: dict[tuple[str, ...], int] = {}
+    parts, pending, total = [np.zeros(0, ROW)], 0, 0
     samples: dict[str, Sample] = defaultdict(Sample)
-    counts = _Counts()
+    counts = Counts()
     for step in steps:
         rows = step.rows.copy()
-        rows["status"] = [numbers.setdefault(status, len(numbers)) for status in step.statuses]
-        pending.append(rows)
-        held, total = held + len(rows) + 3, total + len(rows)  # an array's own overhead is about three rows
-        if held > PENDING:
-            kept, pending, held = _thinned([kept, *pending], list(numbers), budget), [], 0
+        rows["status"] = [numbers.setdefault(texts, len(numbers)) for texts in zip(*step.texts.values(), strict=True)]
+        parts.append(rows)
+        total += len(rows)
+        pending += len(rows) + 3  # an array's own overhead is about three rows
+        if pending > PENDING:
+            parts, pending = [_thinned(parts, map(Status._make, numbers), budget)], 0
         for name, positions in step.observations.items():
             samples[name].add(step.time, positions, budget)
         counts.add(step)
 
-    times = np.array(counts.times or [0.0])
-    period = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
-    width = period * np.ceil(((times[-1] - times[0]) / period + 1) / BINS)
-    colours = dict(zip(samples or counts.sources, cycle(SOURCE_COLOURS)))
-    unit, scale, counted = ("a minute", 60 / period, counts.observed) if samples else ("tracks", 1, counts.sources)
+    statuses, bins = list(map(Status._make, numbers)), counts.bins()
+    colours = dict(zip(samples or counts.held, cycle(SOURCE_COLOURS)))
+    # A file of tracks has no observations, so there a source's graph is of the tracks that it holds.
+    unit, scale, counted = ("a minute", 60 / bins.period, counts.observed) if samples else ("tracks", 1, counts.held)
     return Picture(
-        start=times[0],
-        end=times[-1],
-        step=period,
-        rows=_thinned([kept, *pending], list(numbers), budget),
+        start=bins.start,
+        end=bins.end,
+        step=bins.period,
+        rows=_thinned(parts, statuses, budget),
         total_rows=total,
-        statuses=list(numbers),
-        kinds=np.array([kind_of(status) for status in numbers], int),
+        statuses=statuses,
+        kinds=np.array([status.kind for status in statuses], int),
         clouds=[Cloud(name, colours[name], s.points(budget // len(samples)), s.total) for name, s in samples.items()],
-        bin_width=width,
-        track_counts=[Series(*kind, "", counts.mean(counts.kinds[i], width)) for i, kind in enumerate(KINDS.items())],
-        source_counts=[Series(name, c, unit, scale * counts.mean(counted[name], width)) for name, c in colours.items()],
+        bin_width=bins.width,
+        track_counts=[Series(name, KINDS[name], "", bins.mean(counts.kinds[kind])) for kind, name in enumerate(KINDS)],
+        source_counts=[Series(name, colours[name], unit, scale * bins.mean(counted[name])) for name in colours],
     )
 
 
-def _thinned(parts: list[np.ndarray], statuses: list[Status], budget: int) -> np.ndarray:
+def _thinned(parts: list[np.ndarray], statuses: Iterable[Status], budget: int) -> np.ndarray:
     rows = np.concatenate(parts, dtype=ROW)
     classes: dict[tuple[str, int, bool], int] = {}
-    importance = [classes.setdefault((s[0], kind_of(s), "identity_conflict" in s[-1]), len(classes)) for s in statuses]
-    return simplify(rows[np.argsort(rows["track_id"], kind="stable")], budget, np.array(importance, int))
-
-
-class _Counts:
-    """Series of (step number, count), flattened."""
-
-    def __init__(self) -> None:
-        self.times = array("d")
-        self.kinds: dict[int, array] = defaultdict(lambda: array("i"))
-        self.sources: dict[str, array] = defaultdict(lambda: array("i"))
-        self.observed: dict[str, array] = defaultdict(lambda: array("i"))
-
-    def add(self, step: Step) -> None:
-        number = len(self.times)
-        self.times.append(step.time)
-        for kind, count in Counter(map(kind_of, step.statuses)).items():
-            self.kinds[kind].extend((number, count))
-        for name, positions in step.observations.items():
-            self.observed[name].extend((number, len(positions)))
-        if not step.observations:
-            for names, count in Counter(status[3] for status in step.statuses).items():
-                for name in filter(None, names.split("|")):
-                    self.sources[name].extend((number, count))
-
-    def mean(self, series: array, width: float) -> np.ndarray:
-        """Per step, in each bin of `width` seconds."""
-        times = np.array(self.times or [0.0])
-        bins = ((times - times[0]) / width + 1e-4).astype(int)
-        steps = np.bincount(bins)
-        number, count = np.array(series, int).reshape(-1, 2).T
-        return np.bincount(bins[number], count, len(steps)) / np.maximum(steps, 1)
+    notable = ((status.identity, status.kind, "identity_conflict" in status.flags) for status in statuses)
+    importance = np.array([classes.setdefault(facts, len(classes)) for facts in notable], int)
+    return simplify(rows[np.argsort(rows["track_id"], kind="stable")], budget, importance)

@@ -20,7 +20,7 @@ def add_truth(picture: Picture, steps: Iterable[Step], path: Path) -> None:
     order, sample = np.argsort(truth.time, kind="stable"), Sample()
     sample.add(truth.time[order], np.c_[truth.lat, truth.lon][order], BUDGET // 2)
     picture.truth = Cloud("Truth", COLOUR, sample.points(BUDGET // 2), len(truth))
-    if not (len(truth) and truth.time.min() <= picture.end and truth.time.max() >= picture.start):
+    if not (picture.end and len(truth) and truth.time.min() <= picture.end and truth.time.max() >= picture.start):
         picture.scores = {"Not scored": "the truth has no time in common with the run"}
         return
     try:
@@ -31,10 +31,11 @@ def add_truth(picture: Picture, steps: Iterable[Step], path: Path) -> None:
 
 def _trajectories(steps: Iterable[Step]) -> Trajectories:
     """Every row, where the picture holds only some."""
-    parts = [
-        (*(step.rows[name].copy() for name in ("time", "track_id", "lat", "lon")), step.identities()) for step in steps
-    ]
-    return Trajectories(*(map(np.concatenate, zip(*parts, strict=True)) if parts else np.empty((5, 0))))
+    parts = []
+    for step in steps:
+        numbers = [step.rows[name].copy() for name in ("time", "track_id", "lat", "lon")]  # so that the rest is freed
+        parts.append([*numbers, np.array(step.texts["identity"], object)])
+    return Trajectories(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _figures(tracks: Trajectories, truth: Trajectories) -> dict[str, str]:

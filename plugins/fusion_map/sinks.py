@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 from urllib.parse import urlsplit
@@ -12,6 +13,7 @@ from fusion import ConfigPath, Settings, Sink, Tracks, Writer
 from fusion_map import web
 from fusion_map.picture import Picture, compose
 from fusion_map.step import Step, columns_of
+from fusion_sinks.files import has_extension
 from fusion_sinks.spool import Spool, check_buildable
 
 
@@ -25,8 +27,8 @@ class BaseMap(Settings):
     @classmethod
     def _is_template(cls, url: str | None) -> str | None:
         if url is not None:
-            fields = {part.partition("}")[0] for part in url.split("{")[1:]}
-            if not url.startswith(("http://", "https://")) or fields - {"s", "r"} not in (set("zxy"), {"z", "x", "-y"}):
+            fields = {part.partition("}")[0] for part in url.split("{")[1:]} - {"s", "r"}  # Leaflet's optional ones
+            if not url.startswith(("http://", "https://")) or fields not in ({"z", "x", "y"}, {"z", "x", "-y"}):
                 raise ValueError("it must be an http or https address with {z}, {x} and {y} in it")
         return url
 
@@ -45,7 +47,7 @@ class PictureSink(Sink):
 
     @classmethod
     def recognise(cls, target: str) -> dict[str, Any] | None:
-        return {"path": target} if "://" not in target and target.lower().endswith(cls.extensions) else None
+        return {"path": target} if has_extension(target, cls.extensions) else None
 
     def prepare(self) -> None:
         check_buildable(self.path)
@@ -81,7 +83,10 @@ class PictureWriter(Writer):
         return self._spool.checkpoint()
 
     def close(self) -> None:
-        self._spool.close(lambda path: self._sink.draw(lambda: (Step.of(*record) for record in self._spool), path))
+        self._spool.close(lambda path: self._sink.draw(self._steps, path))
+
+    def _steps(self) -> Iterable[Step]:
+        return (Step.of(time, columns) for time, columns in self._spool)
 
 
 class HtmlSink(BaseMap, PictureSink):
@@ -127,11 +132,12 @@ class LiveMapSink(BaseMap, Sink):
         return {"url": target} if target.startswith(("http://", "https://")) else None
 
     def prepare(self) -> None:
-        from fusion_map.live import Server
+        from fusion_map.server import Server
 
         Server(self.url).server_close()
 
     def open(self, position: Any = None) -> Writer:
         from fusion_map.live import LiveMap
 
-        return LiveMap(self.url, self.history, lambda content: web.page(content, self.tiles, self.attribution, True))
+        page = partial(web.page, tiles=self.tiles, attribution=self.attribution, live=True)
+        return LiveMap(self.url, self.history, page)

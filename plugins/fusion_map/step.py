@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion import Tracks
+from fusion_sinks.columns import Columns
 
 ROW = np.dtype(
     [
@@ -21,11 +22,31 @@ ROW = np.dtype(
     ]
 )
 NUMBERS = [name for name in ROW.names or () if name not in ("time", "status")]
-TEXTS = ("identity", "identity_type", "name", "sources", "flags")
 OBSERVED = "observed by "
-Columns = dict[str, np.ndarray]
-Status = tuple[str, ...]
-"""A row's `TEXTS`."""
+IDENTIFIED, UNIDENTIFIED, GONE_DARK = range(3)
+
+
+def kind_of(identity: str, flags: str) -> int:
+    if "gone_dark" in flags:
+        return GONE_DARK
+    return IDENTIFIED if identity else UNIDENTIFIED
+
+
+class Status(NamedTuple):
+    """A row's text. It seldom changes, so a picture holds each once, and its rows hold a number."""
+
+    identity: str
+    identity_type: str
+    name: str
+    sources: str
+    flags: str
+
+    @property
+    def kind(self) -> int:
+        return kind_of(self.identity, self.flags)
+
+
+TEXTS = Status._fields
 
 
 def columns_of(tracks: Tracks) -> Columns:
@@ -39,7 +60,7 @@ class Step(NamedTuple):
 
     time: float
     rows: np.ndarray
-    statuses: list[Status]
+    texts: dict[str, list[str]]
     observations: Columns
 
     @classmethod
@@ -48,9 +69,6 @@ class Step(NamedTuple):
         rows["time"] = time
         for name in NUMBERS:
             rows[name] = columns[name]
-        statuses = list(zip(*(columns[name].tolist() for name in TEXTS), strict=True))
+        texts = {name: columns[name].tolist() for name in TEXTS}
         observations = {key.removeprefix(OBSERVED): v for key, v in columns.items() if key.startswith(OBSERVED)}
-        return cls(time, rows, statuses, observations)
-
-    def identities(self) -> np.ndarray:
-        return np.array([identity for identity, *_ in self.statuses], object)
+        return cls(time, rows, texts, observations)

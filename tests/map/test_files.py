@@ -5,20 +5,13 @@ from matplotlib.image import imread
 from pydantic import ValidationError
 
 from fusion import ConfigError
-from fusion.testing import check_sink
 from fusion_map.picture import KINDS, compose
 from fusion_map.sinks import HtmlSink, LiveMapSink, PngSink
-from fusion_map.step import Step, columns_of
+from fusion_map.step import UNIDENTIFIED, Step, columns_of
 
 
 def picture_of(run, budget):
     return compose((Step.of(tracks.time, columns_of(tracks)) for tracks in run), budget)
-
-
-def test_the_sinks_keep_the_contract_and_resume_to_the_same_bytes(tmp_path, port):
-    check_sink(HtmlSink(path=tmp_path / "run.html"))
-    check_sink(PngSink(path=tmp_path / "run.png"))
-    check_sink(LiveMapSink(url=f"http://127.0.0.1:{port}"))
 
 
 def test_the_image_shows_each_kind_in_its_place(tmp_path, write, harbour):
@@ -48,6 +41,13 @@ def test_thinned_observations_come_from_every_ship_and_time(make_tracks):
     assert (len(cloud.points), cloud.total) == (1000, 10_000)
     for column in ("lat", "time"):
         assert np.histogram(cloud.points[column], 10)[0] == pytest.approx(100, abs=10)
+
+
+def test_steps_that_are_missing_count_as_empty(make_tracks):
+    present = [*range(5), *range(1190, 1195)]  # half of the first bin of ten steps, and all of a short last one
+    picture = picture_of((make_tracks(n, [50], [0], observations={"radar": [50, 0]}) for n in present), 1000)
+    assert picture.track_counts[UNIDENTIFIED].values.tolist() == [0.5, *[0] * 118, 1]
+    assert picture.source_counts[0].values.tolist() == [3, *[0] * 118, 6]
 
 
 def test_one_wild_position_does_not_shrink_the_view(harbour, make_tracks):

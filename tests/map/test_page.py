@@ -84,7 +84,7 @@ def test_a_click_on_a_target_or_its_trail_gives_details(page, show, harbour):
     expect(page.locator("#details")).to_be_hidden()
 
 
-def test_zooming_keeps_targets_in_place_and_play_moves_time(page, show, harbour):
+def test_zooming_keeps_targets_in_place(page, show, harbour):
     show(harbour)
     before = pixel_of(page, 50.01, -0.958)
     page.get_by_role("button", name="Zoom out").click()
@@ -92,9 +92,18 @@ def test_zooming_keeps_targets_in_place_and_play_moves_time(page, show, harbour)
     assert colour_at(page, 50.01, -0.958) == ORANGE
     page.get_by_role("button", name="All").click()
     assert pixel_of(page, 50.01, -0.958) == pytest.approx(before, abs=1)
+
+
+def test_play_runs_from_the_start_to_the_end_in_forty_seconds(page, show, harbour):
+    show(harbour)
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
     page.get_by_role("button", name="Play").click()
-    expect(page.locator("#clock")).not_to_have_text(["2024-06-01 12:10:00"])
-    expect(page.locator("#clock")).not_to_have_text(["2024-06-01 12:00:00"])
+    page.clock.run_for(5000)
+    assert page.locator("#time").evaluate("slider => slider.valueAsNumber") == pytest.approx(75, abs=1)
+    page.clock.fast_forward(36_000)
+    expect(page.locator("#clock")).to_have_text("2024-06-01 12:10:00")
+    expect(page.locator("#play")).to_have_text("Play")
 
 
 def test_the_page_opens_where_sensors_see_and_can_show_the_rest(page, show, make_tracks):
@@ -113,6 +122,13 @@ def test_search_finds_a_track_that_has_ended(page, show, harbour, make_tracks):
     page.locator("#targets button").click()
     expect(page.locator("#details h3")).to_have_text("TRAWLER")
     expect(page.locator("#clock")).to_have_text("2024-06-01 12:10:00")
+
+
+def test_search_goes_by_name_identity_or_number(page, show, harbour):
+    show(harbour)
+    for wanted, found in {"tra": "TRAWLER", "235000001": "FERRY", "Track 2": "Track 2"}.items():
+        page.locator("#search").fill(wanted)
+        assert page.locator("#targets span").all_text_contents() == [found]
 
 
 def test_names_stay_text(page, show, make_tracks):

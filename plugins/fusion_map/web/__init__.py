@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fusion_map.picture import KINDS, Cloud, Picture
-from fusion_map.step import TEXTS
+from fusion_map.picture import KINDS, Cloud, Picture, Series
 
-SCRIPTS = ("run.js", "chart.js", "panel.js", "timeline.js", "app.js")
+SCRIPTS = ("text.js", "run.js", "chart.js", "panel.js", "timeline.js", "app.js")
 DECIMALS = {
     "lat": 6,
     "lon": 6,
@@ -30,10 +29,18 @@ def as_json(picture: Picture) -> str:
     """Times are seconds from `start`. It is safe inside a script element."""
     rows = picture.rows
     track_ids, firsts = np.unique(rows["track_id"], return_index=True)
+    numbers = {name: _rounded(rows[name], decimals) for name, decimals in DECIMALS.items()}
+    statuses = {number: picture.statuses[number] for number in np.unique(rows["status"]).tolist()}
+
+    def seconds(points: np.ndarray) -> dict[str, Any]:
+        return {"time": _rounded(points["time"] - picture.start, 3)}
 
     def cloud(layer: Cloud) -> dict[str, Any]:
-        points = {name: _rounded(layer.points[name], 5) for name in ("lat", "lon")}
-        return layer._asdict() | {"points": points | {"time": _rounded(layer.points["time"] - picture.start, 3)}}
+        places = {name: _rounded(layer.points[name], 5) for name in ("lat", "lon")}
+        return layer._asdict() | {"points": places | seconds(layer.points)}
+
+    def graph(series: Series) -> dict[str, Any]:
+        return series._asdict() | {"values": _rounded(series.values, 2)}
 
     content = {
         "start": picture.start,
@@ -44,17 +51,13 @@ def as_json(picture: Picture) -> str:
         "kinds": [{"name": name, "colour": colour} for name, colour in KINDS.items()],
         "trackIds": track_ids.tolist(),
         "firsts": [*firsts.tolist(), len(rows)],
-        "rows": {name: _rounded(rows[name], decimals) for name, decimals in DECIMALS.items()}
-        | {"time": _rounded(rows["time"] - picture.start, 3)},
-        "statuses": {
-            number: dict(zip(TEXTS, picture.statuses[number], strict=True), kind=int(picture.kinds[number]))
-            for number in np.unique(rows["status"]).tolist()
-        },
+        "rows": numbers | seconds(rows),
+        "statuses": {number: status._asdict() | {"kind": status.kind} for number, status in statuses.items()},
         "clouds": [cloud(layer) for layer in picture.clouds],
         "truth": picture.truth and cloud(picture.truth),
         "binWidth": picture.bin_width,
-        "trackCounts": [s._asdict() | {"values": _rounded(s.values, 2)} for s in picture.track_counts],
-        "sourceCounts": [s._asdict() | {"values": _rounded(s.values, 2)} for s in picture.source_counts],
+        "trackCounts": [graph(series) for series in picture.track_counts],
+        "sourceCounts": [graph(series) for series in picture.source_counts],
         "scores": picture.scores,
         "note": picture.note,
     }

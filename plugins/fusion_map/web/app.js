@@ -73,7 +73,8 @@ class View {
 /** Ask for the next picture only when the last is drawn, so that a slow browser skips pictures and queues none. */
 async function follow(view) {
   for (const type of ["pointerdown", "wheel", "keydown"]) addEventListener(type, () => (view.steered = true), true);
-  for (let seen = ""; ; await new Promise((wake) => setTimeout(wake, 1000))) {
+  let seen = "";
+  while (true) {
     const link = { hidden: false, className: "", textContent: "Live" };
     try {
       const reply = await fetch(`picture.json?seen=${seen}`, { signal: AbortSignal.timeout(30000) });
@@ -84,6 +85,7 @@ async function follow(view) {
       Object.assign(link, { className: "lost", textContent: "Not live: the tracker has stopped or is out of reach" });
     }
     Object.assign(byId("link"), link);
+    await new Promise((wake) => setTimeout(wake, 1000));
   }
 }
 

@@ -2,6 +2,7 @@
 
 const GRID_MINUTES = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600];
 const UNDER_WAY = 0.5 * KNOT;
+const EQUATOR = 40075000; // metres
 const MOST_LABELS = 150;
 
 /** A target's symbol at the origin. Kinds differ in shape as well as colour; a coasting target is hollow. */
@@ -153,7 +154,8 @@ class Chart {
         if (style !== drawing) {
           pen.stroke();
           pen.beginPath();
-          Object.assign(pen, { strokeStyle: colour ?? run.kinds[kind].colour, globalAlpha: alpha * (coasting ? 0.3 : 1) });
+          pen.strokeStyle = colour ?? run.kinds[kind].colour;
+          pen.globalAlpha = alpha * (coasting ? 0.3 : 1);
         }
         if (style !== drawing || from !== end) pen.moveTo(from.x, from.y);
         pen.lineTo(to.x, to.y);
@@ -180,13 +182,11 @@ class Chart {
       .map((target) => ({ ...target, at: this.place(target) }))
       .filter(({ at }) => this.inView(at))
       .sort((a, b) => rank(a) - rank(b));
-    const unseen = wanted.length - this.shown.length;
-    const note = [unseen && `Targets out of view: ${number(unseen)}.`, view.run.note, !view.run.tracks.length && "No tracks."];
-    Object.assign(byId("note"), { textContent: note.filter(Boolean).join(" "), hidden: !note.some(Boolean) });
+    this.showNote(wanted.length - this.shown.length);
     const shrink = this.shown.length > 400 ? 0.6 : 1;
     for (const { track, status, at, lat, speed, course, std } of this.shown) {
       const { colour } = view.run.kinds[status.kind];
-      const metre = this.scale / (40075000 * Math.cos(lat * RADIANS));
+      const metre = this.scale / (EQUATOR * Math.cos(lat * RADIANS));
       pen.save();
       pen.translate(at.x, at.y);
       Object.assign(pen, { strokeStyle: "#17293a", lineWidth: 1 });
@@ -202,11 +202,18 @@ class Chart {
     this.drawLabels();
   }
 
+  showNote(unseen) {
+    const { note, tracks } = this.view.run;
+    const parts = [unseen && `Targets out of view: ${number(unseen)}.`, note, !tracks.length && "No tracks."];
+    Object.assign(byId("note"), { textContent: parts.filter(Boolean).join(" "), hidden: !parts.some(Boolean) });
+  }
+
   /** The most notable targets first, each on whichever side is free. In a crowd, only those that need attention. */
   drawLabels() {
     const { pen, shown, view } = this;
     const crowded = shown.length > MOST_LABELS;
-    const wanted = shown.filter(({ track, status }) => !crowded || track === view.selected || status.kind === GONE_DARK);
+    const notable = ({ track, status }) => track === view.selected || status.kind === GONE_DARK;
+    const wanted = shown.filter((target) => !crowded || notable(target));
     const taken = crowded ? [] : shown.map(({ at }) => L.bounds(at.subtract([4, 4]), at.add([4, 4])));
     for (const { label, at, status, track, course } of wanted.reverse().slice(0, MOST_LABELS)) {
       const text = label.slice(0, 24) + (status.flags.includes("identity_conflict") ? " (conflict)" : "");
@@ -216,7 +223,7 @@ class Chart {
       const abeam = Math.abs(Math.cos(course * RADIANS)) < 0.3 ? [above, below] : [];
       const sides = [...abeam, ...(course > 180 ? [left, right] : [right, left]), above, below];
       const boxes = sides.map((side) => L.bounds(at.add(side), at.add(side).add([width, 12])));
-      const free = (box) => this.inView(box.min) && this.inView(box.max) && !taken.some((other) => other.overlaps(box));
+      const free = (box) => this.inView(box.min) && this.inView(box.max) && !taken.some((one) => one.overlaps(box));
       const box = boxes.find(free) ?? (track === view.selected ? boxes[0] : null);
       if (!box) continue;
       taken.push(box);
@@ -230,7 +237,9 @@ class Chart {
   /** The track whose symbol, or failing that whose trail, is under a click. */
   pick(point) {
     let [best, nearest] = [null, 14];
-    const offer = (track, distance) => distance < nearest && ([best, nearest] = [track, distance]);
+    const offer = (track, distance) => {
+      if (distance < nearest) [best, nearest] = [track, distance];
+    };
     for (const { track, at } of this.shown) offer(track, at.distanceTo(point));
     if (best) return best;
     nearest = 7;

@@ -3,9 +3,6 @@
 const MOST_LISTED = 60;
 const FLAGS = { coasting: "coasting", gone_dark: "reports stopped", identity_conflict: "identity conflict" };
 
-const number = (value, decimals = 0) =>
-  value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
-
 function icon(draw) {
   const canvas = element("canvas", { width: 44, height: 44 });
   const pen = canvas.getContext("2d");
@@ -44,11 +41,17 @@ class Panel {
       const box = element("input", { type: "checkbox", checked: this.view.shows(layer), onchange });
       return element("label", { className: "row" }, box, picture, element("span", {}, layer.name), element("b"));
     };
-    const dots = (fillStyle) =>
-      icon((pen) => [[-6, 1], [-1, -5], [3, 2]].forEach((at) => Object.assign(pen, { fillStyle }).fillRect(...at, 3.5, 3.5)));
+    const dots = (colour) =>
+      icon((pen) => {
+        pen.fillStyle = colour;
+        for (const [x, y] of [[-6, 1], [-1, -5], [3, 2]]) pen.fillRect(x, y, 3.5, 3.5);
+      });
+    // Rows are made only when they change, or a live update could take one from under a click.
     if (!byId("kinds").children.length) byId("kinds").append(...run.kinds.map((kind, i) => row(kind, this.symbol(i))));
     const names = JSON.stringify(run.layers.map((layer) => layer.name));
-    if (names !== this.names) byId("sources").replaceChildren(...run.layers.map((layer) => row(layer, dots(layer.colour))));
+    if (names !== this.names) {
+      byId("sources").replaceChildren(...run.layers.map((layer) => row(layer, dots(layer.colour))));
+    }
     this.names = names;
     run.layers.forEach((layer, i) => (byId("sources").children[i].lastChild.textContent = number(layer.total)));
     byId("sources").parentElement.hidden = !run.layers.length;
@@ -92,7 +95,7 @@ class Panel {
     const { run, time } = this.view;
     const wanted = byId("search").value.trim().toLowerCase();
     const matches = ({ id, first, last }) =>
-      `track ${id}`.includes(wanted) ||
+      String(id).includes(wanted.replace(/^track /, "")) ||
       [...new Set(run.rows.status.slice(first, last + 1))]
         .map((status) => run.statuses[status])
         .some(({ name, identity }) => `${name}\n${identity}`.toLowerCase().includes(wanted));
@@ -101,9 +104,10 @@ class Panel {
       : this.view.targets.filter(({ status }) => this.view.shows(run.kinds[status.kind]));
     targets.sort((a, b) => b.present - a.present || b.status.kind - a.status.kind || a.track.id - b.track.id);
     const rows = targets.slice(0, MOST_LISTED).map((target) => {
-      const remark = target.present ? `${number(target.speed / KNOT, 1)} kn` : run.stamp(target.track.from).slice(5, 16);
-      const parts = [this.symbol(target.status.kind, target), element("span", {}, target.label), element("b", {}, remark)];
-      return element("button", { className: "row", track: target.track }, ...parts);
+      const { track, status, label, present, speed } = target;
+      const remark = present ? `${number(speed / KNOT, 1)} kn` : run.stamp(track.from).slice(5, 16);
+      const parts = [this.symbol(status.kind, target), element("span", {}, label), element("b", {}, remark)];
+      return element("button", { className: "row", track }, ...parts);
     });
     const more = targets.length - rows.length;
     const closing = more ? `and ${number(more)} more` : rows.length ? "" : "None";

@@ -1,6 +1,6 @@
 // A run's data, and where each track is at a given time. Times are seconds from the run's start.
 
-const [IDENTIFIED, UNIDENTIFIED, GONE_DARK] = [0, 1, 2];
+const [UNIDENTIFIED, GONE_DARK] = [1, 2]; // kinds, as in step.py
 const KNOT = 1852 / 3600;
 const RADIANS = Math.PI / 180;
 
@@ -29,8 +29,9 @@ class Run {
       points.x = Float64Array.from(points.lon, worldX);
       points.y = Float64Array.from(points.lat, worldY);
     }
-    this.rows.kind = Uint8Array.from(this.rows.status, (status) => this.statuses[status].kind);
-    this.rows.coasting = Uint8Array.from(this.rows.status, (status) => this.statuses[status].flags.includes("coasting"));
+    const byRow = (read) => Uint8Array.from(this.rows.status, (status) => read(this.statuses[status]));
+    this.rows.kind = byRow(({ kind }) => kind);
+    this.rows.coasting = byRow(({ flags }) => flags.includes("coasting"));
     this.tracks = this.trackIds.map((id, i) => {
       const [first, last] = [this.firsts[i], this.firsts[i + 1] - 1];
       return { id, first, last, from: this.rows.time[first], to: this.rows.time[last] };
@@ -73,19 +74,3 @@ class Run {
     return new Date((this.start + time) * 1000).toISOString().slice(0, 19).replace("T", " ");
   }
 }
-
-/** Degrees and decimal minutes, as on a chart. */
-function degrees(value, hemispheres, decimals) {
-  const minutes = Number((Math.abs(value) * 60).toFixed(decimals));
-  const rest = (minutes % 60).toFixed(decimals).padStart(decimals ? decimals + 3 : 2, "0");
-  return `${Math.floor(minutes / 60)}°${rest}′${hemispheres[value < 0 ? 1 : 0]}`;
-}
-
-/** An element. Strings among its children become text, never markup. */
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-const byId = (id) => document.getElementById(id);

@@ -1,6 +1,7 @@
 // Counts over time, and the controls that choose the time.
 
-const TICK_SECONDS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400];
+const DAY = 86400;
+const TICK_SECONDS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, DAY];
 const PLAY_SECONDS = 40;
 
 function shape(tag, attributes, ...children) {
@@ -63,11 +64,16 @@ class Timeline {
 
   ticks() {
     const { run } = this.view;
-    const gap = TICK_SECONDS.find((seconds) => run.duration / seconds < 9) ?? 86400 * Math.ceil(run.duration / 8 / 86400);
-    const [from, to] = gap >= 86400 ? [0, 10] : run.duration > 86400 ? [5, 16] : [11, gap < 60 ? 19 : 16];
+    const gap = TICK_SECONDS.find((seconds) => run.duration / seconds < 9) ?? DAY * Math.ceil(run.duration / 8 / DAY);
+    const label = (time) => {
+      const [date, clock] = run.stamp(time).split(" ");
+      if (gap >= DAY) return date;
+      if (run.duration > DAY) return `${date.slice(5)} ${clock.slice(0, 5)}`;
+      return gap < 60 ? clock : clock.slice(0, 5);
+    };
     const ticks = element("div", { className: "ticks" });
     for (let time = Math.ceil(run.start / gap) * gap - run.start; time < run.duration; time += gap) {
-      ticks.append(element("span", { style: `left: ${(100 * time) / run.duration}%` }, run.stamp(time).slice(from, to)));
+      ticks.append(element("span", { style: `left: ${(100 * time) / run.duration}%` }, label(time)));
     }
     return ticks;
   }

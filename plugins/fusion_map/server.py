@@ -1,0 +1,89 @@
+"""The live map's web server."""
+
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from ipaddress import ip_address
+from socketserver import ThreadingTCPServer
+from typing import Any
+from urllib.parse import urlsplit
+
+from fusion import ConfigError
+
+MOST_CONNECTIONS = 64
+
+
+class Server(ThreadingTCPServer):
+    allow_reuse_address = sys.platform != "win32"  # where it would share a port that is in use
+    daemon_threads = True
+    request_queue_size = MOST_CONNECTIONS
+    latest: Callable[[], tuple[str, str]]
+    """A name for the newest picture, and its JSON."""
+    page: Callable[[str], str]
+    """The page around that JSON."""
+
+    def __init__(self, url: str) -> None:
+        parts = urlsplit(url)
+        self.host = parts.hostname or "127.0.0.1"
+        self.url = f"http://{parts.netloc if parts.hostname else self.host + parts.netloc}"
+        self.address_family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        self.refused = 0
+        self._places = threading.Semaphore(MOST_CONNECTIONS)
+        try:
+            super().__init__((self.host, parts.port or 0), Handler)
+        except OSError as error:
+            raise ConfigError(f"cannot serve the map at {url}: {error.strerror}; choose another address") from None
+
+    def welcomes(self, host: str) -> bool:
+        """On loopback, not a foreign name: another site's page could point its own here and read the tracks."""
+        try:
+            name = urlsplit(f"//{host}").hostname
+        except ValueError:
+            return False
+        if name in (self.host, "localhost", "127.0.0.1", "::1"):
+            return True
+        return not ip_address(self.socket.getsockname()[0]).is_loopback
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        admitted = self._places.acquire(blocking=False)
+        self.refused += not admitted
+        return admitted
+
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        try:
+            super().finish_request(request, client_address)
+        except OSError:
+            pass  # the browser went away
+        finally:
+            self._places.release()
+
+
+class Handler(BaseHTTPRequestHandler):
+    server: Server
+    timeout = 30
+
+    def do_GET(self) -> None:
+        path, _, query = self.path.partition("?")
+        if not self.server.welcomes(self.headers.get("Host", "")):
+            return self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open the map as {self.server.url}")
+        if path not in ("/", "/picture.json"):
+            return self.send_error(HTTPStatus.NOT_FOUND)
+        name, content = self.server.latest()
+        if path == "/":
+            kind, data = "text/html; charset=utf-8", self.server.page(content).encode()
+        else:
+            kind, data = "application/json", b"" if query == f"seen={name}" else content.encode()
+        self.send_response(HTTPStatus.OK if data else HTTPStatus.NO_CONTENT)
+        self.send_header("Content-Type", kind)
+        self.send_header("Content-Length", str(len(data)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Picture", name)
+        self.end_headers()
+        self.wfile.write(data)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Standard error belongs to the run's progress."""
