@@ -2,7 +2,7 @@
 
 import pickle
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from itertools import islice
 from pathlib import Path
@@ -19,7 +19,7 @@ _LONGEST_SILENCE = 3.0  # a live source promises one second; the rest is for a b
 
 
 def check_source(source: Source, *, batches: int = 1000, seconds: float = 2.0) -> None:
-    """Check a source's model and its first `batches`. A live source is read for `seconds`, so feed it meanwhile."""
+    """Check a source's model and its first `batches`. A live source has `seconds` for them, so feed it meanwhile."""
     _check_settings(source)
     model = source.prepare()
     _require(isinstance(model, Sensor | ReportingSystem), "prepare() must return a Sensor or a ReportingSystem")
@@ -27,7 +27,7 @@ def check_source(source: Source, *, batches: int = 1000, seconds: float = 2.0) -
     if isinstance(model, Sensor):
         _check_sensor(model)
     tally = Tally()
-    seen = _listen(source, tally, seconds) if source.live else list(islice(source.read(tally), batches))
+    seen = list(islice(_heard(source.read(tally), seconds) if source.live else source.read(tally), batches))
     kind = Scan if isinstance(model, Sensor) else Reports
     for batch in seen:
         _require(isinstance(batch, kind), f"read() must yield {kind.__name__}, not {type(batch).__name__}")
@@ -72,11 +72,12 @@ def sample_tracks() -> list[Tracks]:
     """Six steps in which tracks start, cross the antimeridian and end. Names are hostile, and two steps are empty."""
     names = np.array(["", "=CMD()", "<script>\"A\" & 'B', *$", "ÆRØ\r\n%s\\", ""], object)
     identities = np.array(["", "002320001", "235070762", "4ca123", ""], object)
+    identity_types = np.array(["", "mmsi", "mmsi", "icao", ""], object)
+    flags = np.array(["", "coasting", "gone_dark|identity_conflict", "", ""], object)
     steps, previous = [], np.zeros(0, np.int64)
     for index, present in enumerate([[], [1, 2], [1, 2, 3], [2, 3, 4], [2, 4], []]):
         ids = np.array(present, np.int64)
         lat, lon = 30.0 * ids - 75 + 1e-4 * index, (359.995 + 1e-3 * (ids + index)) % 360 - 180
-        flags = np.array(["", "coasting", "gone_dark|identity_conflict", "", ""], object)
         steps.append(
             Tracks(
                 time=1_700_000_000 + 2.5 * index,
@@ -87,7 +88,7 @@ def sample_tracks() -> list[Tracks]:
                 covariance=ids[:, None, None] * (np.diag([99.5, 49.5, 1.5, 0.5]) + 0.5),
                 existence=1 - 0.01 * ids,
                 identity=identities[ids],
-                identity_type=np.array(["", "mmsi", "mmsi", "icao", ""], object)[ids],
+                identity_type=identity_types[ids],
                 identity_probability=0.99 * (identities[ids] != ""),
                 name=names[ids],
                 sources=np.full(len(ids), "ais|radar", object),
@@ -149,9 +150,8 @@ def _check_scan(scan: Scan, sensor: Sensor) -> None:
     rows, width = len(scan), len(sensor.noise())
     shaped = isinstance(scan.values, np.ndarray) and scan.values.shape == (rows, width)
     _require(shaped, f"Scan.values must be an (M, {width}) array, also when M is 0")
-    _require(
-        np.isfinite(scan.values[:, :2]).all() and np.isfinite(scan.time), "a scan's time and plots must be numbers"
-    )
+    _require(np.isfinite(scan.time), "a scan's time must be a number")
+    _require(np.isfinite(scan.values[:, :2]).all(), "a plot's first two columns must be numbers")
     _check_places(*scan.origin)
     if scan.times is not None:
         _require(np.shape(scan.times) == (rows,), "Scan.times must be (M,)")
@@ -175,17 +175,15 @@ def _is_text(column: np.ndarray) -> bool:
     return column.dtype == object and all(isinstance(text, str) for text in column)
 
 
-def _listen(source: Source, tally: Tally, seconds: float) -> list[Scan | Reports | None]:
-    seen: list[Scan | Reports | None] = []
+def _heard(stream: Iterable[Scan | Reports | None], seconds: float) -> Iterator[Scan | Reports]:
     start = last = time.monotonic()
-    for batch in source.read(tally):
+    for batch in stream:
         silence, last = time.monotonic() - last, time.monotonic()
         _require(silence < _LONGEST_SILENCE, "a live source must yield None at least once a second while idle")
         if batch is not None:
-            seen.append(batch)
+            yield batch
         if last - start > seconds:
-            break
-    return seen
+            return
 
 
 def _write(sink: Sink, position: Any, before: list[Tracks], after: list[Tracks]) -> Any:

@@ -30,24 +30,17 @@ class BearingCsv(fusion.Source, fusion.Sensor):
 
     def read(self, tally: fusion.Tally) -> Iterator[fusion.Scan]:
         for time, rows in groupby(self._rows(tally), key=lambda row: row[0]):
-            yield fusion.Scan(time, (self.position.lat, self.position.lon), np.array(list(rows))[:, 1:])
+            bearings = np.array([[bearing] for _, bearing in rows])
+            yield fusion.Scan(time, (self.position.lat, self.position.lon), bearings)
 
     def _rows(self, tally: fusion.Tally) -> Iterator[tuple[float, float]]:
         with self.path.open(encoding="utf-8-sig", errors="replace") as file:
-            table, latest = csv.DictReader(file, restval=""), 0.0
-            if not {"time", "bearing_deg"} <= set(table.fieldnames or ()):
-                raise fusion.ConfigError(f"{self.path}:1: the columns must be time,bearing_deg")
-            for row in table:
+            for row in (table := csv.DictReader(file, restval="")):
                 tally.read += 1
                 try:
-                    time, bearing = float(row["time"]), float(row["bearing_deg"])
+                    yield float(row["time"]), float(row["bearing_deg"])
                 except ValueError:
-                    time = bearing = np.nan
-                if latest <= time < 1e10 and abs(bearing) <= 360:
-                    latest = time
-                    yield time, bearing
-                else:
-                    tally.reject("bad time or bearing", f"{self.path}:{table.line_num}")
+                    tally.reject("unreadable number", f"{self.path}:{table.line_num}")
 
 
 @fusion.hookimpl

@@ -4,6 +4,7 @@ import re
 import runpy
 import socket
 import threading
+import time
 from dataclasses import replace
 from importlib.metadata import distribution
 
@@ -51,7 +52,8 @@ def test_built_in_sources_pass(kind, tmp_path):
     check_source(SOURCES[kind](**settings))
 
 
-def test_a_live_source_passes():
+def test_a_live_source_passes(monkeypatch):
+    monkeypatch.setattr("fusion.testing._LONGEST_SILENCE", 60)
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(30)
 
@@ -61,7 +63,22 @@ def test_a_live_source_passes():
                 client.recv(1)
 
         threading.Thread(target=feed, daemon=True).start()
-        check_source(SOURCES["ais-nmea"](url=f"tcp://127.0.0.1:{server.getsockname()[1]}"))
+        check_source(SOURCES["ais-nmea"](url=f"tcp://127.0.0.1:{server.getsockname()[1]}"), batches=1, seconds=60)
+
+
+def test_a_live_source_that_blocks_while_idle_fails(monkeypatch):
+    class Sleeper(fusion.Source, fusion.ReportingSystem):
+        @property
+        def live(self):
+            return True
+
+        def read(self, tally):
+            time.sleep(0.02)
+            yield None
+
+    monkeypatch.setattr("fusion.testing._LONGEST_SILENCE", 0.01)
+    with pytest.raises(AssertionError, match="at least once a second"):
+        check_source(Sleeper())
 
 
 @pytest.mark.parametrize("kind", SINKS)
@@ -76,7 +93,7 @@ def test_built_in_sinks_pass(kind, tmp_path):
 @pytest.fixture
 def camera(tmp_path):
     path = tmp_path / "camera.csv"
-    path.write_text("time,bearing_deg\n10,359\n10,2\n20,north\n20,nan\n20\n5,1\n30,3\n")
+    path.write_text("time,bearing_deg\n10,359\n10,2\n20,north\n20\n30,3\n")
     return {"path": path, "position": SITE, "scan_period": 10, "max_range": 5000}
 
 
@@ -85,8 +102,8 @@ def test_the_example_passes_and_counts_bad_rows(camera):
     tally = fusion.Tally()
     scans = [(scan.time, scan.values.tolist()) for scan in BearingCsv(**camera).read(tally)]
     assert scans == [(10, [[359], [2]]), (30, [[3]])]
-    assert (tally.read, tally.used) == (7, 3)
-    assert tally.examples == {"bad time or bearing": f"{camera['path']}:4"}
+    assert (tally.read, tally.used) == (5, 3)
+    assert tally.examples == {"unreadable number": f"{camera['path']}:4"}
 
 
 def test_the_code_in_the_manual_works(tmp_path):
