@@ -11,9 +11,9 @@ from fusion_io.blocks import Block
 MAX_HELD = 100_000  # messages that may wait for a clock
 _STALE = 50_000  # lines after which a clock has stopped
 _JUMP = 60.0  # seconds; a reading that moves the clock further must be borne out by those that follow
-_WITNESSES = 8
-_MANY = 20
-_USUAL_TICK, _LONGEST_TICK = 10.0, 55.0
+_WITNESSES = 8  # readings that follow
+_MANY = 20  # lines between two readings, from which they are spread out
+_USUAL_TICK, _LONGEST_TICK = 10.0, 55.0  # seconds between readings
 
 
 class Clock:
@@ -52,7 +52,9 @@ class Clock:
                     now = times[at]
         self._judged = int(sound[:end].sum())
         self._keep(sound)
-        return np.inf if final else self.lines[self._judged - 1] if self._judged else 0
+        if final:
+            return np.inf
+        return self.lines[self._judged - 1] if self._judged else 0
 
     def read(self, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The time at each line, and how long it was until the next reading. Lines before the first take its time.

@@ -1,7 +1,5 @@
 """Messages in order of reception become reports: each counted once, at its fix's time, from the middle of the hull."""
 
-from typing import Any
-
 import numpy as np
 
 from fusion import Reports, Tally
@@ -10,7 +8,7 @@ from fusion_io.columns import KNOT
 from fusion_io.latest import Latest
 
 MAX_DELAY = 30.0  # seconds from a fix to its reception, beyond which its second is not believed
-_CLOCK_ERROR = 2.0
+_CLOCK_ERROR = 2.0  # seconds by which a fix may seem to follow its reception
 _DOUBT, _DOUBT_LASTS = 5.0, 600.0  # seconds: the error of reception as a fix's time, and how long it is used
 _FINE_IS_FRESH = 360.0  # two intervals of a moored ship
 _COARSE_STD, _COARSE_AGE = 60.0, 10.0  # metres for type 27's grid, and seconds for its lack of a time
@@ -29,8 +27,10 @@ class Fleet:
         self._position_std, self._antenna_offset, self._max_delay = position_std, antenna_offset, max_delay
         self._names = Latest("", object)
         self._centres = Latest(dtype=np.complex64)
-        self._fine, self._claimed, self._failed, self._at_antenna = Latest(), Latest(), Latest(), Latest()
-        self._recent: tuple[Any, ...] = (np.empty(0, np.int64), np.empty(0), np.empty(0))
+        self._claimed = Latest()
+        # When each last gave a fine position, had its clock doubted, and was placed at its antenna
+        self._fine, self._failed, self._at_antenna = Latest(), Latest(), Latest()
+        self._recent: tuple[np.ndarray, ...] = (np.empty(0, np.int64), np.empty(0), np.empty(0))
 
     def reports(self, messages: Messages) -> Reports:
         """Their times are up to `MAX_DELAY` before those of reception, so not quite in order."""

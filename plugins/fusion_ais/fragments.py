@@ -1,12 +1,13 @@
 """VDM and VDO sentences, joined into whole payloads."""
 
 from dataclasses import dataclass, field
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 
 from fusion import Tally
-from fusion_ais.lines import Lines
+from fusion_ais.lines import COUNT, KIND, NUMBER, Lines
 from fusion_ais.text import Text
 
 MAX_PENDING = 1024  # unfinished messages
@@ -34,6 +35,7 @@ class _Pending:
     where: str
     stamp: float
     time: float
+    """What it expires by: known roughly even where `stamp` is NaN."""
     parts: list[bytes] = field(default_factory=list)
 
 
@@ -49,20 +51,20 @@ class Assembler:
         """The messages that end in these lines. `rough_time` is each line's, or NaN."""
         text, rows = lines.text, lines.ais
         mark, star = lines.mark[rows], lines.star[rows]
-        start, stop = text.fields(mark, star, 6)[5]
-        count, number, fill = (text.bytes[at].astype(int) - ord("0") for at in (mark + 7, mark + 9, star - 1))
+        *_, (start, stop) = text.fields(mark, star, 6)  # the sixth field is the payload
+        count, number, fill = text.digit(mark + COUNT), text.digit(mark + NUMBER), text.digit(star - 1)
         sound = (number >= 1) & (number <= count) & (count <= 9) & (fill >= 0) & (fill <= 5) & (stop < star)
-        for comma in (mark + 8, mark + 10, star - 2):
+        for comma in (mark + COUNT + 1, mark + NUMBER + 1, star - 2):
             sound &= text.bytes[comma] == ord(",")
         lines.reject("malformed sentence", rows[~sound])
 
         whole, stamp = sound & (count == 1), lines.stamp[rows]
-        pieces, size = [text.data], len(text.data)
+        pieces, size = [text.data], len(text.data)  # joined payloads go after the text, so that they are spans too
         split = np.flatnonzero(sound & (count > 1))
         columns = (column[split].tolist() for column in (rows, mark, start, stop, count, number, stamp))
         for at, row, opening, first, last, total, nth, own_stamp in zip(split.tolist(), *columns, strict=True):
             station, group = lines.sender(row)
-            key = (group, text.data[opening + 1 : opening + 8] + text.data[opening + 10 : first])
+            key = (group, text.data[opening + 1 : opening + NUMBER] + text.data[opening + NUMBER + 1 : first])
             line = lines.block.first_line + row
             time = own_stamp if group else float(rough_time[row])  # other lines may come between a group's
             if nth == 1:
@@ -73,9 +75,10 @@ class Assembler:
                 message.parts.append(text.data[first:last])
                 if nth == total:
                     pieces.append(b"".join(message.parts))
-                    whole[at], start[at], stop[at] = True, size, (size := size + len(pieces[-1]))
-                    stamp[at] = own_stamp if message.stamp != message.stamp else message.stamp
-        own = text.bytes[mark + 5] == ord("O")
+                    whole[at], start[at], stop[at] = True, size, size + len(pieces[-1])
+                    size += len(pieces[-1])
+                    stamp[at] = own_stamp if isnan(message.stamp) else message.stamp
+        own = text.starts_with(b"VDO", mark + KIND)
         joined = Text(b"".join(pieces)) if len(pieces) > 1 else text
         return Payloads(joined, *(column[whole] for column in (start, stop, fill, rows, count, stamp, own)))
 

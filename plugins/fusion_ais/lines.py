@@ -12,6 +12,7 @@ from fusion_ais.text import Text
 from fusion_io.blocks import MAX_LINE, TOO_LONG, Block
 from fusion_io.vetting import wild
 
+KIND, COUNT, NUMBER = 3, 7, 9  # offsets in `!AIVDM,2,1,`: of VDM, the count of fragments, and this one's number
 _SHUFFLED = 32  # lines by which a Gatehouse line may be parted from its sentence
 _TAG_STATION = re.compile(rb"[\\,]s:([^,*\\]*)")
 _TAG_GROUP = re.compile(rb"[\\,](?:g:\d+-\d+-|\dG\d:)(\w+)")
@@ -34,7 +35,10 @@ def unparted(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 class Lines:
-    """A block's lines as columns. Every line is counted in the tally but those in `ais`, which are still to be read."""
+    """A block's lines as columns. Every line is counted in the tally but those in `ais`, which are still to be read.
+
+    `start`, `mark`, `star` and `stop` are offsets in `text`: of each line, its `!` or `$`, its `*` and its end.
+    """
 
     def __init__(self, block: Block, tally: Tally, zone: tzinfo) -> None:
         self.block, self.tally = block, tally
@@ -47,19 +51,21 @@ class Lines:
         self.star = star = text.find(b"*", mark, stop)
         self._tags = text.find(b"\\", start, mark)
         self._open = np.ones(len(stop), bool)
+        """The lines that are not counted yet."""
 
         self._reject(TOO_LONG, stop - start > MAX_LINE)
         self._skip("blank line or comment", self._blank())
         self._reject("not NMEA", self._tags == stop)
         self._reject("bad tag block checksum", self._bad_tags())
-        self._skip("tag block or clock", alone := self._open & (mark == stop))
-        is_ais = text.starts_with(b"VDM,", mark + 3) | text.starts_with(b"VDO,", mark + 3)
-        is_rmc, is_zda = text.starts_with(b"RMC,", mark + 3), text.starts_with(b"ZDA,", mark + 3)
+        alone = self._open & (mark == stop)
+        self._skip("tag block or clock", alone)
+        is_ais = text.starts_with(b"VDM,", mark + KIND) | text.starts_with(b"VDO,", mark + KIND)
+        is_rmc, is_zda = text.starts_with(b"RMC,", mark + KIND), text.starts_with(b"ZDA,", mark + KIND)
         is_rmc &= text.bytes[mark + 1] != ord("P")  # Garmin's $PGRMC is not a clock
         wraps = text.starts_with(b"$PGHP,1,", mark)
         self._skip("other sentence", ~(is_ais | is_rmc | is_zda | wraps))
         self._reject("no checksum", star + 3 > stop)
-        self._reject("bad checksum", text.xor(mark + 1, star) != 16 * text.hex(star + 1) + text.hex(star + 2))
+        self._reject("bad checksum", text.xor(mark + 1, star) != text.hex_pair(star + 1))
 
         self.clock = np.full(len(stop), np.nan)
         """What each line says the time is."""
@@ -90,8 +96,8 @@ class Lines:
     def readings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The line numbers and times that sentences with no time may go by, and which are of clock sentences."""
         said = np.flatnonzero(np.isfinite(self.clock))
-        bare = self.ais[np.isnan(self.stamp[self.ais]) & (self.text.bytes[self.mark[self.ais] + 9] == ord("1"))]
-        rows = said if len(bare) else said[-16:]
+        bare = self.ais[np.isnan(self.stamp[self.ais]) & (self.text.digit(self.mark[self.ais] + NUMBER) == 1)]
+        rows = said if len(bare) else said[-16:]  # enough to time what the next block holds
         return self.block.first_line + rows, self.clock[rows], ~(self._open | self._wrapper)[rows]
 
     def rough_times(self) -> np.ndarray:
@@ -140,7 +146,9 @@ class Lines:
 
     def _in_tags(self, char: bytes) -> tuple[np.ndarray, np.ndarray]:
         """The offsets of a character within tag blocks, and their rows."""
-        places = self.text.places(char)[: -1 if (self._tags < self.mark).any() else 0]
+        if not (self._tags < self.mark).any():
+            return np.empty(0, int), np.empty(0, int)
+        places = self.text.places(char)[:-1]
         rows = self.stop.searchsorted(places)
         inside = (self._tags[rows] < places) & (places < self.mark[rows])
         return places[inside], rows[inside]
@@ -167,6 +175,7 @@ class Lines:
             self.tally.note("a time far from its neighbours' was ignored", self.where(rows[0]), len(rows))
 
     def _wrapped_stamps(self) -> np.ndarray:
+        """The time of the last wrapper that has one, if only wrappers and empty lines lie between."""
         index = np.arange(len(self.stop))
         timed = np.maximum.accumulate(np.where(self._wrapper & np.isfinite(self.clock), index, -1))
         ended = np.maximum.accumulate(np.where(self._wrapper | (self.start == self.stop), -1, index))
@@ -177,10 +186,9 @@ class Lines:
         """Some loggers shuffle their lines. A Gatehouse line ends with its sentence's checksum, which finds it."""
         if not len(wrappers):
             return
-        hexes = self.text.hex
-        keys = np.sort((16 * hexes(self.star[wrappers] - 2) + hexes(self.star[wrappers] - 1)) << 32 | wrappers)
-        rows = self.ais[self.text.bytes[self.mark[self.ais] + 7] == ord("1")]
-        wanted = (16 * hexes(self.star[rows] + 1) + hexes(self.star[rows] + 2)) << 32 | rows
+        keys = np.sort(self.text.hex_pair(self.star[wrappers] - 2) << 32 | wrappers)
+        rows = self.ais[self.text.digit(self.mark[self.ais] + COUNT) == 1]
+        wanted = self.text.hex_pair(self.star[rows] + 1) << 32 | rows
         before, after = (keys.take(keys.searchsorted(wanted) + k, mode="clip") - wanted for k in (-1, 0))
         offset = np.where(np.abs(before) <= np.abs(after), before, after)
         near = np.abs(offset) <= _SHUFFLED

@@ -15,6 +15,11 @@ NO_SECOND = 60
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
 _HEAD = 60  # characters that hold every field that is read
 
+# Fields, as their first bit and their count of bits
+_MMSI, _PART, _IS_VIRTUAL = (8, 30), (38, 2), (269, 1)
+_YEAR_TO_SECOND = ((38, 14), (52, 4), (56, 5), (61, 5), (66, 6), (72, 6))
+_BOW_STERN_PORT_STARBOARD = ((0, 9), (9, 9), (18, 6), (24, 6))  # from where the dimensions begin
+
 # Least and most bits. Transmitters pad to a byte and receivers miscount fill bits, so neither is exact.
 _BITS = {5: (420, 432), 19: (307, 320), 21: (272, 368), 24: (156, 176), 27: (96, 168)}
 _BITS |= dict.fromkeys((1, 2, 3, 4, 9, 18), (163, 176))
@@ -77,38 +82,40 @@ class Decoded(NamedTuple):
 
 def decode(payloads: Payloads, lines: Lines) -> Decoded:
     """Read the messages that say something of a target, and count the others."""
-    text, start, stop = payloads[:3]
-    head = _SIX_BITS[text.window(start, _HEAD)].T
-    kind, mmsi, length = head[0], _bits(head, 8, 30), 6 * (stop - start) - payloads.fill
+    head = _SIX_BITS[payloads.text.window(payloads.start, _HEAD)].T
+    kind, mmsi, length = head[0], _bits(head, *_MMSI), 6 * (payloads.stop - payloads.start) - payloads.fill
     wanted = np.ones(len(kind), bool)
 
-    def drop(reason: str, chosen: np.ndarray, bad: bool = False) -> None:
+    def drop(chosen: np.ndarray) -> np.ndarray:
+        """The row of each such message, once for each of its lines."""
         rows = np.repeat(payloads.row[wanted & chosen], payloads.parts[wanted & chosen])
-        lines.reject(reason, rows) if bad else lines.tally.skip(reason, len(rows))
         wanted[chosen] = False
+        return rows
 
-    drop("empty payload", start == stop, bad=True)
-    drop("bad payload character", _misspelt(payloads), bad=True)
-    drop("unknown message type", (kind == 0) | (kind > 28), bad=True)
-    drop("wrong payload length", (length < _LEAST[kind]) | (length > _MOST[kind]), bad=True)
-    drop("other message type", _LEAST[kind] == 0)
+    def skip(reason: str, chosen: np.ndarray) -> None:
+        lines.tally.skip(reason, len(drop(chosen)))
+
+    lines.reject("empty payload", drop(payloads.start == payloads.stop))
+    lines.reject("bad payload character", drop(_misspelt(payloads)))
+    lines.reject("unknown message type", drop((kind == 0) | (kind > 28)))
+    lines.reject("wrong payload length", drop((length < _LEAST[kind]) | (length > _MOST[kind])))
+    skip("other message type", _LEAST[kind] == 0)
     base = np.flatnonzero(wanted & (kind == BASE_STATION) & (mmsi < 10_000_000))  # ships send wrong dates
-    date = ((38, 14), (52, 4), (56, 5), (61, 5), (66, 6), (72, 6))
-    base_times = stamps.civil(*(_bits(head[:, base], *field) for field in date))
-    drop("base station", kind == BASE_STATION)
+    base_times = stamps.civil(*(_bits(head[:, base], *field) for field in _YEAR_TO_SECOND))
+    skip("base station", kind == BASE_STATION)
     is_own = payloads.own & (kind != AID)  # a shore station logs the aids that it broadcasts for as its own
     own = np.unique(mmsi[wanted & is_own]).tolist()
-    drop("own ship", is_own)
-    drop("virtual aid to navigation", (kind == AID) & (_bits(head, 269, 1) == 1))
+    skip("own ship", is_own)
+    skip("virtual aid to navigation", (kind == AID) & (_bits(head, *_IS_VIRTUAL) == 1))
+    lines.reject("unknown message type", drop((kind == 24) & (_bits(head, *_PART) > 1)))
 
     second, lat, lon, speed, course, heading = _motion(head)
     is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+    describes_ship = np.isin(kind, (5, 19, 24))
+    skip("position not available", ~is_fix & ~describes_ship)
     name, centre = np.full(len(kind), "", object), np.full(len(kind), np.nan, np.complex64)
-    static = np.isin(kind, (5, 19, AID, 24))
-    drop("unknown message type", (kind == 24) & (_bits(head, 38, 2) > 1), bad=True)
-    drop("position not available", ~is_fix & ~static | ~is_fix & (kind == AID))
-    if len(rows := np.flatnonzero(wanted & static)):
-        name[rows], centre[rows] = _particulars(head[:, rows], length[rows])
+    if len(rows := np.flatnonzero(wanted & (describes_ship | (kind == AID)))):
+        name[rows], centre[rows] = _names(head[:, rows], length[rows]), _centres(head[:, rows])
     line, tick = lines.block.first_line + payloads.row, np.zeros(len(kind), np.float32)
     columns = (mmsi, is_fix, kind, second, lat, lon, speed, course, heading, centre, tick, name)
     messages = Messages(payloads.stamp, *columns, payloads.parts.astype(np.uint8), line)
@@ -134,10 +141,12 @@ def _bits(head: np.ndarray, first: int, count: int, signed: bool = False) -> np.
 
 
 def _below(limit: int, value: np.ndarray) -> np.ndarray:
+    """From the limit up, a field means that it is not available."""
     return np.where(value < limit, value, np.nan)
 
 
 def _motion(heads: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The second, latitude, longitude, speed, course and heading of every message. An aid stands still."""
     second = np.full(heads.shape[1], NO_SECOND, np.uint8)
     lat, lon, speed, course, heading = np.full((5, len(second)), np.nan)
     for kinds, at in _LAYOUTS.items():
@@ -155,26 +164,31 @@ def _motion(heads: np.ndarray) -> tuple[np.ndarray, ...]:
     return second, lat, lon, speed, course, heading.astype(np.float32)
 
 
-def _particulars(heads: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Names and the middles of hulls, from messages of type 5, 19, 21 and 24."""
-    kind, part_b = heads[0], _bits(heads, 38, 2) == 1
-    name, centre = np.full(len(kind), "", object), np.full(len(kind), np.nan, np.complex64)
+def _names(heads: np.ndarray, length: np.ndarray) -> np.ndarray:
+    kind, part_a = heads[0], _bits(heads, *_PART) == 0
+    name = np.full(len(kind), "", object)
     for chosen, places in (
         (kind == 5, range(112, 232, 6)),
         (kind == 19, range(143, 263, 6)),
         (kind == AID, [*range(43, 163, 6), *range(272, 356, 6)]),
-        ((kind == 24) & ~part_b, range(40, 160, 6)),
+        ((kind == 24) & part_a, range(40, 160, 6)),
     ):
         if len(rows := np.flatnonzero(chosen)):
             head = heads[:, rows]
             codes = np.column_stack([_bits(head, at, 6) * (at + 6 <= length[rows]) for at in places])
             letters = np.where(codes < 32, codes + 64, codes).astype(np.uint32).view(f"U{len(places)}")
             name[rows] = [text.partition("@")[0].strip() for text in letters.ravel().tolist()]
-    tender = _bits(heads, 8, 30) // 10**7 == 98  # it gives its mother ship's MMSI in place of dimensions
+    return name
+
+
+def _centres(heads: np.ndarray) -> np.ndarray:
+    kind, part_b = heads[0], _bits(heads, *_PART) == 1
+    centre = np.full(len(kind), np.nan, np.complex64)
+    tender = _bits(heads, *_MMSI) // 10**7 == 98  # it gives its mother ship's MMSI in place of dimensions
     for chosen, at in ((kind == 5, 240), (kind == 19, 271), ((kind == 24) & part_b & ~tender, 132)):
         if len(rows := np.flatnonzero(chosen)):
             head = heads[:, rows]
-            bow, stern, port, starboard = (_bits(head, at + k, n) for k, n in ((0, 9), (9, 9), (18, 6), (24, 6)))
+            bow, stern, port, starboard = (_bits(head, at + k, n) for k, n in _BOW_STERN_PORT_STARBOARD)
             known = bow + port > 0  # both 0 mean that the antenna's place is not known
             centre[rows] = np.where(known, (bow - stern + 1j * (starboard - port)) / 2, np.nan)
-    return name, centre
+    return centre

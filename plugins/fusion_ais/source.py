@@ -40,9 +40,11 @@ class AisNmea(logs.Log):
         own = set(self.own_mmsi) if isinstance(self.own_mmsi, list) else {self.own_mmsi}
         fleet = Fleet(tally, own, self.position_std, self.antenna_offset, _LIVE_DELAY if self.live else MAX_DELAY)
         if self.live:
-            yield from ((fleet.reports(batch) or None) if batch else None for batch in self._heard(tally, own))
+            for heard in self._heard(tally, own):
+                news = fleet.reports(heard) if heard else None
+                yield news or None
             return
-        held: list[Reports] = []
+        held: list[Reports] = []  # those that a later message's fix could still come before
         for messages in in_time_order(self._recorded(tally, own), tally):
             reports = by_time(Reports.concatenate([*held, fleet.reports(messages)]))
             cut = reports.time.searchsorted(messages.time[-1] - MAX_DELAY)

@@ -36,9 +36,9 @@ def civil(*parts: np.ndarray) -> np.ndarray:
 
 
 def rmc(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    fields = text.fields(start, stop, 10)
-    day, month, year = _pairs(text.number(*fields[9]))
-    return civil(year, month, day, *_pairs(text.number(*fields[1])))
+    _, clock, *_, date = text.fields(start, stop, 10)
+    day, month, year = _pairs(text.number(*date))
+    return civil(year, month, day, *_pairs(text.number(*clock)))
 
 
 def zda(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
@@ -53,7 +53,8 @@ def gatehouse(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
 
 def leading(text: Text, start: np.ndarray, stop: np.ndarray, zone: tzinfo) -> np.ndarray:
     """What a logger wrote before a sentence."""
-    return _or_written(epoch(_plain(text, start, stop - 1 + (text.hex(stop - 1) >= 0))), text, start, stop, zone)
+    has_separator = text.hex(stop - 1) < 0
+    return _or_written(epoch(_plain(text, start, stop - has_separator)), text, start, stop, zone)
 
 
 def trailing(text: Text, start: np.ndarray, stop: np.ndarray, zone: tzinfo) -> np.ndarray:
@@ -61,9 +62,8 @@ def trailing(text: Text, start: np.ndarray, stop: np.ndarray, zone: tzinfo) -> n
     last = np.maximum(text.find_last(b",", start, stop), start)
     before = np.maximum(text.find_last(b",", start, last), start)
     stamp = epoch(_plain(text, last + 1, stop))
-    return _or_written(
-        np.minimum(stamp, np.fmin(stamp, epoch(_plain(text, before + 1, last)))), text, start, stop, zone
-    )
+    other = epoch(_plain(text, before + 1, last))
+    return _or_written(np.where(other < stamp, other, stamp), text, start, stop, zone)
 
 
 def _plain(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
@@ -73,6 +73,7 @@ def _plain(text: Text, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
 
 
 def _or_written(stamp: np.ndarray, text: Text, start: np.ndarray, stop: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """Where `stamp` is NaN, look through the span for a time in any other form, a line at a time."""
     rows = np.flatnonzero(np.isnan(stamp) & (stop - start >= 10))
     spans = zip(start[rows].tolist(), stop[rows].tolist(), strict=True)
     stamp[rows] = epoch(np.array([_written(text.data[a:b], zone) for a, b in spans]))
@@ -82,16 +83,21 @@ def _or_written(stamp: np.ndarray, text: Text, start: np.ndarray, stop: np.ndarr
 @lru_cache(256)
 def _written(words: bytes, zone: tzinfo) -> float:
     try:
-        when = datetime.fromisoformat(words.strip(b" \t,;[]").decode()) if b":" in words[13:15] else None
-    except ValueError:
-        when = None
-    try:
+        when = _iso(words)
         if when is None and (number := _EPOCH.search(words)):
             return float(number[0])
         when = when or _loosely(words)
-        return (when if when.tzinfo else when.replace(tzinfo=zone)).timestamp()
+        return when.replace(tzinfo=when.tzinfo or zone).timestamp()
     except (ValueError, OverflowError):
         return np.nan
+
+
+def _iso(words: bytes) -> datetime | None:
+    """The usual form, read quickly. It must have a colon after the hour, as Python reads far more as dates."""
+    try:
+        return datetime.fromisoformat(words.strip(b" \t,;[]").decode()) if b":" in words[13:15] else None
+    except ValueError:
+        return None
 
 
 def _loosely(words: bytes) -> datetime:

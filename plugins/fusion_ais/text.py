@@ -48,6 +48,10 @@ class Text:
         """(N, width): the bytes from each offset on."""
         return sliding_window_view(self.bytes, width)[start]
 
+    def digit(self, start: np.ndarray) -> np.ndarray:
+        """The decimal digit at each offset; outside 0 to 9 if it is none."""
+        return self.bytes[start].astype(int) - ord("0")
+
     def starts_with(self, word: bytes, start: np.ndarray) -> np.ndarray:
         return np.logical_and.reduce([self.bytes[start + k] == char for k, char in enumerate(word)])
 
@@ -58,7 +62,7 @@ class Text:
         value, point = np.zeros(len(start)), np.zeros(len(start), int)
         for k in range(length[sound].max(initial=0)):
             char, inside = self.bytes[start + k], k < length
-            digit = char - np.uint8(48)
+            digit = char - np.uint8(ord("0"))
             is_digit = inside & (digit < 10)
             value = np.where(is_digit, value * 10 + digit, value)
             if (other := inside & ~is_digit).any():
@@ -69,6 +73,10 @@ class Text:
     def hex(self, start: np.ndarray) -> np.ndarray:
         """The hexadecimal digit at each offset; a large negative number if it is none."""
         return _HEX[self.bytes[start]]
+
+    def hex_pair(self, start: np.ndarray) -> np.ndarray:
+        """The two hexadecimal digits at each offset, as a byte; negative if they are none."""
+        return 16 * self.hex(start) + self.hex(start + 1)
 
     def xor(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """NMEA's checksum of each span."""

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -61,19 +61,8 @@ def find(name: str, lines: list[bytes], schemas: Sequence[Schema], dialect: Dial
     lines = [line[:MAX_LINE] for line in lines[: MAX_TITLE + 1]]
     first = next((line for line in lines if line.strip()), b"")
     implied = next((s.header for s in schemas if s.first_row and re.match(s.first_row, first)), ())
-    given = dialect.header or implied
-    if given:
-        widths = {mark: sum(len(split(line, mark)) >= len(given) for line in lines) for mark in ";\t|, "}
-        trials = [(max(widths, key=widths.__getitem__) if any(widths.values()) else ",", list(given), 0)]
-    else:
-        trials = [
-            (mark, [decode(cell, dialect.encoding) for cell in split(line, mark)], number)
-            for number, line in enumerate(lines, 1)
-            for mark in SEPARATORS
-            if mark.encode() in line and not (mark == " " and re.search(rb"[,;|:]", line))
-        ]
     near = []
-    for separator, headings, number in trials:
+    for separator, headings, number in _candidates(lines, list(dialect.header or implied), dialect.encoding):
         names = [plain(heading) for heading in headings]
         for schema in schemas:
             header = Header(schema, separator, headings, _places(headings, names, schema, dialect), number)
@@ -82,6 +71,18 @@ def find(name: str, lines: list[bytes], schemas: Sequence[Schema], dialect: Dial
                 return header
             near.append(header)
     raise _not_found(name, first, near)
+
+
+def _candidates(lines: list[bytes], given: list[str], encoding: str | None) -> Iterator[tuple[str, list[str], int]]:
+    """Each separator and headings that the header may have, and its line: 0 if the headings are given."""
+    if given:
+        fitting = {mark: sum(len(split(line, mark)) >= len(given) for line in lines) for mark in ";\t|, "}
+        yield max(fitting, key=fitting.__getitem__) if any(fitting.values()) else ",", given, 0
+        return
+    for number, line in enumerate(lines, 1):
+        for mark in SEPARATORS:
+            if mark.encode() in line and not (mark == " " and re.search(rb"[,;|:]", line)):
+                yield mark, [decode(cell, encoding) for cell in split(line, mark)], number
 
 
 def mapped(schemas: Sequence[Schema], dialect: Dialect) -> list[Schema]:

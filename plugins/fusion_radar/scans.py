@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,12 @@ REGULAR_SHARE = 0.7  # of the gaps between times, for groups to be scans
 BASELINE = 2.0  # least seconds over which the sensor's velocity is measured
 
 
+class _Fix(NamedTuple):
+    time: float
+    lat: float
+    lon: float
+
+
 class Scanner:
     """Holds the plots of unfinished scans."""
 
@@ -27,7 +34,7 @@ class Scanner:
         self._held = NO_PLOTS
         self._last_time, self._gaps, self._regular = math.nan, 0, 0
         self._silent_turns = range(0)
-        self._path: deque[tuple[float, float, float]] = deque()
+        self._path: deque[_Fix] = deque()
 
     def add(self, plots: Plots) -> None:
         self._held = by_time(Plots.concatenate([self._held, plots]) if len(self._held) else plots)
@@ -54,7 +61,8 @@ class Scanner:
         ends = time[stops - 1]
         if live:  # it cannot wait that long, so a scan ends when the next begins or its turn is over
             over = (ends < held.time[-1]) | (time[starts] + self._period <= horizon)
-            done = (ends <= horizon) & (over | ((time[starts] == ends) & (stops - starts > 1)))
+            at_once = (time[starts] == ends) & (stops - starts > 1)
+            done = (ends <= horizon) & (over | at_once)
         else:
             done = ends + 2 * self._period <= horizon
         self._held = held[np.sort(order[np.repeat(~done, stops - starts)])]
@@ -102,7 +110,7 @@ class Scanner:
             known = ~np.isnan(rows.sensor_lat)
             for n in np.flatnonzero(known)[[0, -1]] if known.any() else ():
                 self._origin = (float(places[n, 0]), float(places[n, 1]))
-                self._path.append((float(rows.time[n]), *self._origin))
+                self._path.append(_Fix(float(rows.time[n]), *self._origin))
             if self._origin and (places[seen] != self._origin).any():
                 origins = np.where(known[:, None], places, self._origin)[seen]
         if self._origin is None:
@@ -117,9 +125,9 @@ class Scanner:
     def _velocity(self) -> tuple[float, float]:
         """From the sensor's last places."""
         path = self._path
-        while len(path) > 2 and path[-1][0] - path[1][0] >= BASELINE:
+        while len(path) > 2 and path[-1].time - path[1].time >= BASELINE:
             path.popleft()
-        if not path or not 0 < (seconds := path[-1][0] - path[0][0]) <= BASELINE + OUTAGE * self._period:
+        if not path or not 0 < (seconds := path[-1].time - path[0].time) <= BASELINE + OUTAGE * self._period:
             return 0.0, 0.0
-        _, back, metres = geod().inv(path[0][2], path[0][1], path[-1][2], path[-1][1])
+        _, back, metres = geod().inv(path[0].lon, path[0].lat, path[-1].lon, path[-1].lat)
         return -metres / seconds * math.sin(math.radians(back)), -metres / seconds * math.cos(math.radians(back))

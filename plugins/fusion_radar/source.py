@@ -42,7 +42,7 @@ class RadarCsv(FilesOrFeed, RangeBearing, Dialect):
             mapped(SCHEMAS, self)
             headers = [find(url, [], SCHEMAS, self)] if self.header else []
             samples = (table.Table(header, self, Tally()).rows(Block(url, 1, b"")) for header in headers)
-        for _ in plots_of(samples, self):
+        for _ in plots_of(samples, self):  # for the errors that it raises
             pass
         return self
 
