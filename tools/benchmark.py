@@ -1,9 +1,7 @@
 """Speed and memory, from files in to tracks file out, with the default model. Tables go to standard output."""
 
+import math
 import os
-import platform
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated
@@ -11,15 +9,15 @@ from typing import Annotated
 import typer
 from typer import Context, Option
 
-from tables import markdown
-from workbench import STEP, Timing, Workbench, accuracy, in_fresh_process, speed, stages, timed
+from figures import accuracy, growth, show, speed, stages
+from fusion_sim.traffic import SHARE_WITH_AIS
+from workbench import STEP, Workbench, in_fresh_process, time_command, time_pyais, time_stone_soup
 from worst_cases import Burst, Crowd
 
 app = typer.Typer(help=__doc__, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Count = Annotated[int, Option(min=1)]
 Steps = Annotated[int, Option(min=12)]
 Counts = Annotated[list[int] | None, Option(min=1, help="Repeat it for several sizes.")]
-Rows = list[dict[str, str]]
 
 
 @app.callback()
@@ -36,14 +34,15 @@ def rival(context: Context, ships: Count = 1000, steps: Steps = 20) -> None:
     """Against Stone Soup, on the same files: four radars and AIS. Stone Soup runs once, for minutes."""
     bench: Workbench = context.obj
     config = bench.traffic(ships, steps)
-    ours, theirs = bench.run(config), in_fresh_process(_stone_soup, config)
+    ours, theirs = bench.run(config), in_fresh_process(time_stone_soup, config)
     rows = [
         {"Tracker": "track-fusion"} | speed(ours, steps) | accuracy(config),
         {"Tracker": "Stone Soup"} | speed(theirs, steps) | accuracy(config, "stone-soup.csv"),
     ]
     show(f"{ships:,} ships, {steps} steps: {theirs.seconds / ours.seconds:,.0f} times as fast as Stone Soup", rows)
     show("Milliseconds a step by stage", [stages(ours)])
-    print(f"Start-up, left out above: {bench.fastest(_command, 'run', config).seconds - ours.seconds:.2f} s")
+    whole = bench.fastest(time_command, "run", config)
+    print(f"Start-up, left out above: {whole.seconds - ours.seconds:.2f} s")
 
 
 @app.command()
@@ -53,7 +52,7 @@ def scale(context: Context, ships: Counts = None, steps: Steps = 20) -> None:
     for count in ships or (1000, 10_000, 100_000):
         config = context.obj.traffic(count, steps)
         timing = context.obj.run(config)
-        rows.append({"Ships": f"{count:,}"} | speed(timing, steps) | accuracy(config) | _growth(before, timing))
+        rows.append({"Ships": f"{count:,}"} | speed(timing, steps) | accuracy(config) | growth(before, timing))
         by_stage.append({"Ships": f"{count:,}"} | stages(timing))
         before = timing
     show(f"Four radars and AIS, {steps} steps", rows)
@@ -69,7 +68,8 @@ def duration(context: Context, ships: Count = 1000, steps: Steps = 1000) -> None
 @app.command()
 def day(context: Context, ships: Count = 100, hours: Annotated[float, Option(min=0.1)] = 24) -> None:
     """Peak memory over a simulated day, with NMEA and checkpoints."""
-    rows = _tenfold(context.obj, ships, round(3600 * hours / STEP), True, checkpoint=context.obj.folder / "checkpoint")
+    steps = round(3600 * hours / STEP)
+    rows = _tenfold(context.obj, ships, steps, nmea=True, checkpoint=context.obj.folder / "checkpoint")
     show(f"{ships:,} ships, four radars and AIS as NMEA, with checkpoints", rows)
 
 
@@ -77,8 +77,8 @@ def day(context: Context, ships: Count = 100, hours: Annotated[float, Option(min
 def busy(context: Context, lines: Count = 1_000_000, per_step: Count = 1400) -> None:
     """A busy NMEA log to tracks, against pyais only decoding it."""
     bench: Workbench = context.obj
-    config = bench.traffic(round(per_step / 0.7), -(-lines // per_step), radars=0, nmea=True)
-    ours, theirs = bench.run(config), bench.fastest(_pyais, config.with_name("ais.nmea"))
+    config = bench.traffic(round(per_step / SHARE_WITH_AIS), math.ceil(lines / per_step), radars=0, nmea=True)
+    ours, theirs = bench.run(config), bench.fastest(time_pyais, config.with_name("ais.nmea"))
     rows = [
         {"Job": job, "Seconds": f"{timing.seconds:.2f}", "Lines a second": f"{theirs.result / timing.seconds:,.0f}"}
         for job, timing in (("track-fusion, log to tracks", ours), ("pyais, decoding only", theirs))
@@ -106,11 +106,12 @@ def startup(context: Context) -> None:
     """The help, and a small replay with and without compiled code on disk."""
     bench: Workbench = context.obj
     replay = "replay", bench.traffic(20, 8, nmea=True).with_name("ais.nmea"), "-o", bench.folder / "startup.csv"
-    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["NUMBA_CACHE_DIR"] = cache
         timings = {
-            "fusion --help": bench.fastest(_command, "--help"),
-            "A small replay, the first time": _command(*replay),
-            "A small replay, later": bench.fastest(_command, *replay),
+            "fusion --help": bench.fastest(time_command, "--help"),
+            "A small replay, the first time": time_command(*replay),
+            "A small replay, later": bench.fastest(time_command, *replay),
         }
     show("Start-up", [{"Command": name, "Seconds": f"{timing.seconds:.2f}"} for name, timing in timings.items()])
 
@@ -148,65 +149,37 @@ def engines(
     A step's cost is the difference between a long and a short run, which leaves out what the actors do only once.
     The ceilings are Amdahl's, from the serial share, with at most a core for each source and no cost for messages.
     """
-    rows = []
-    for count in ships or (100, 10_000, 100_000):
-        extra = min(max(500_000 // count, 12), 1000)
-        configs = [context.obj.traffic(count, steps, sources - 1) for steps in (4, 4 + extra)]
-        (_, local), (brief, ray) = runs = [
-            [context.obj.run(config, engine=engine) for config in configs] for engine in ("local", "ray")
-        ]
-        local_step, ray_step = ((long.result["seconds"] - short.result["seconds"]) / extra for short, long in runs)
-        serial = local.result["serial_seconds"] / local.result["seconds"]
-        rows.append(
-            {
-                "Ships": f"{count:,}",
-                "local, ms a step": f"{1000 * local_step:,.1f}",
-                "ray, ms a step": f"{1000 * ray_step:,.1f}",
-                "Speed-up": f"{local_step / ray_step:.2f}",
-                "Ray's start, s": f"{brief.seconds - 4 * ray_step:.1f}",
-                "MB moved a step": f"{ray.result['bytes_moved'] / ray.result['steps'] / 1e6:,.2f}",
-                "Serial share": f"{serial:.2f}",
-            }
-            | {f"Ceiling, {n} cores": f"{1 / (serial + (1 - serial) / min(n, sources)):.1f}" for n in (2, 8, 32)}
-        )
+    rows = [_on_both_engines(context.obj, count, sources) for count in ships or (100, 10_000, 100_000)]
     show(f"{sources} sources", rows)
 
 
-def show(title: str, rows: Rows) -> None:
-    machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    print(f"\n{title} ({machine})\n\n{markdown(rows)}\n", flush=True)
+def _on_both_engines(bench: Workbench, ships: int, sources: int) -> dict[str, str]:
+    few, extra = 4, min(max(500_000 // ships, 12), 1000)
+    short, long = (bench.traffic(ships, steps, sources - 1) for steps in (few, few + extra))
+    local_short, local = bench.run(short, engine="local"), bench.run(long, engine="local")
+    ray_short, ray = bench.run(short, engine="ray"), bench.run(long, engine="ray")
+    local_step = (local.result["seconds"] - local_short.result["seconds"]) / extra
+    ray_step = (ray.result["seconds"] - ray_short.result["seconds"]) / extra
+    serial = local.result["serial_seconds"] / local.result["seconds"]
+    return {
+        "Ships": f"{ships:,}",
+        "local, ms a step": f"{1000 * local_step:,.1f}",
+        "ray, ms a step": f"{1000 * ray_step:,.1f}",
+        "Speed-up": f"{local_step / ray_step:.2f}",
+        "Ray's start, s": f"{ray_short.seconds - few * ray_step:.1f}",
+        "MB moved a step": f"{ray.result['bytes_moved'] / ray.result['steps'] / 1e6:,.2f}",
+        "Serial share": f"{serial:.2f}",
+        **{f"Ceiling, {n} cores": f"{1 / (serial + (1 - serial) / min(n, sources)):.1f}" for n in (2, 8, 32)},
+    }
 
 
-def _tenfold(bench: Workbench, ships: int, steps: int, nmea: bool, **options: Path) -> Rows:
+def _tenfold(bench: Workbench, ships: int, steps: int, nmea: bool, **options: Path) -> list[dict[str, str]]:
     rows, before = [], None
     for length in (steps // 10, steps):
         timing = bench.run(bench.traffic(ships, length, nmea=nmea), **options)
-        rows.append({"Hours": f"{length * STEP / 3600:.2f}"} | speed(timing, length) | _growth(before, timing))
+        rows.append({"Hours": f"{length * STEP / 3600:.2f}"} | speed(timing, length) | growth(before, timing))
         before = timing
     return rows
-
-
-def _growth(before: Timing | None, after: Timing) -> dict[str, str]:
-    if before is None:
-        return {}
-    return {"Time ×": f"{after.seconds / before.seconds:.1f}", "Memory ×": f"{after.peak_mb / before.peak_mb:.2f}"}
-
-
-def _stone_soup(config: Path) -> Timing:
-    import stone_soup  # an optional extra
-
-    return timed(stone_soup.track_files, config, config.with_name("stone-soup.csv"))
-
-
-def _pyais(log: Path) -> Timing:
-    from pyais.stream import FileReaderStream
-
-    with FileReaderStream(str(log)) as messages:
-        return timed(lambda: sum(message.decode() is not None for message in messages))
-
-
-def _command(*arguments: str | Path) -> Timing:
-    return timed(subprocess.run, [sys.executable, "-m", "fusion", *arguments], check=True, stdout=subprocess.DEVNULL)
 
 
 if __name__ == "__main__":

@@ -52,7 +52,8 @@ def table(results: Results) -> str:
     """Comparisons with the proposed algorithm and the oracle are paired by run, which narrows their intervals."""
 
     def cell(values: Any, digits: int) -> str:
-        return "{:.{digits}f} ± {:.{digits}f}".format(*interval(values), digits=digits)
+        mean, half = interval(values)
+        return f"{mean:.{digits}f} ± {half:.{digits}f}"
 
     tgospa = {name: np.array([run.scores.tgospa for run in runs]) for name, runs in results.items()}
     errors, continuity = [], []
@@ -92,8 +93,8 @@ def draw(results: Results, folder: Path) -> None:
         _over_time(tgospa, chosen, lambda scores: scores.cost, "T-GOSPA, m")
         _over_time(identity, chosen, lambda scores: scores.identity_errors, "Identity errors")
         for number, (name, runs) in enumerate(chosen.items()):
-            mean, half = interval([run.curve for run in runs])
-            trade.errorbar(*mean.T, half[:, 1], half[:, 0], "o-", color=f"C{number}", ms=3, elinewidth=0.6, label=name)
+            (x, y), (x_half, y_half) = interval([run.curve.T for run in runs])
+            trade.errorbar(x, y, y_half, x_half, "o-", color=f"C{number}", ms=3, elinewidth=0.6, label=name)
         trade.set(xlabel="False alarms per km² and hour, by threshold", ylabel="Time on target")
         figure.legend(loc="outside upper center", ncols=len(chosen), frameon=False)
         figure.savefig(folder / f"{title}.png", dpi=100)

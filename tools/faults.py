@@ -14,12 +14,16 @@ import psutil
 import typer
 from typer import Option
 
+from tables import markdown
+
 FUSION = [sys.executable, "-m", "fusion"]
-FILES = ["tracks.csv", "tracks.jsonl", "tracks.msgpack", "tracks.parquet", "tracks.geojson"]
+CSV = "tracks.csv"
+FILES = [CSV, "tracks.jsonl", "tracks.msgpack", "tracks.parquet", "tracks.geojson"]
 VICTIMS = {"local": ["launcher"], "ray": ["launcher", "SourceActor", "CoordinatorActor"]}
 EARLY = 0.15  # the share of kills that do not wait for output, and so strike a start-up or a recovery
 WINDOW = 1.5  # seconds over which the moment of a kill is spread
 PATIENCE = 600.0
+Row = dict[str, str]
 
 
 class Round:
@@ -65,16 +69,16 @@ class Round:
         return {name: (self.folder / name).read_bytes() for name in FILES}
 
     def _size(self) -> int:
-        return path.stat().st_size if (path := self.folder / FILES[0]).exists() else 0
+        return path.stat().st_size if (path := self.folder / CSV).exists() else 0
 
     def _log(self) -> str:
         return (self.folder / "log").read_text()
 
 
-def campaign(config: Path, engine: str, kills: int, whole: dict[str, bytes], rng: random.Random) -> bool:
-    """Print a row of the table. True if every file of every run was right."""
+def campaign(config: Path, engine: str, kills: int, whole: dict[str, bytes], rng: random.Random) -> tuple[Row, int]:
+    """A row of the table, and how many files differed."""
     done, rounds, lost, added, differing = Counter[str](), 0, 0, 0, 0
-    wanted = Counter(whole[FILES[0]].splitlines())
+    wanted = Counter(whole[CSV].splitlines())
     while done.total() < kills:
         run, rounds = Round(config, engine), rounds + 1
         while run.process.poll() is None and done.total() < kills:
@@ -85,14 +89,18 @@ def campaign(config: Path, engine: str, kills: int, whole: dict[str, bytes], rng
                 done[victim] += 1
                 print(f"{engine}: kill {done.total()} of {kills}, a {victim}", file=sys.stderr)
         files = run.finish()
-        rows = Counter(files[FILES[0]].splitlines())
+        rows = Counter(files[CSV].splitlines())
         lost, added = lost + (wanted - rows).total(), added + (rows - wanted).total()
         differing += sum(files[name] != whole[name] for name in FILES)
-    victims = ", ".join(f"{victim} {count}" for victim, count in done.most_common())
-    print(
-        f"| `{engine}` | {victims} | {rounds} | {lost} | {added} | {differing} of {rounds * len(FILES)} |", flush=True
-    )
-    return not differing
+    row = {
+        "Engine": f"`{engine}`",
+        "Killed": ", ".join(f"{victim} {count}" for victim, count in done.most_common()),
+        "Runs": str(rounds),
+        "Rows lost": str(lost),
+        "Rows repeated or changed": str(added),
+        "Files that differ": f"{differing} of {rounds * len(FILES)}",
+    }
+    return row, differing
 
 
 def main(
@@ -105,13 +113,11 @@ def main(
         subprocess.run(scene, check=True, capture_output=True)
         config, rng = Path(folder, "config.toml"), random.Random(seed)
         whole = Round(config, "local").finish()
-        rows = len(whole[FILES[0]].splitlines()) - 1
+        rows = len(whole[CSV].splitlines()) - 1
         print(f"An uninterrupted run writes {rows:,} rows.\n")
-        print(
-            "| Engine | Killed | Runs | Rows lost | Rows repeated or changed | Files that differ |\n" + "|---" * 6 + "|"
-        )
-        right = [campaign(config, engine, n, whole, rng) for engine, n in (("local", local), ("ray", ray)) if n]
-    sys.exit(not all(right))
+        results = [campaign(config, engine, n, whole, rng) for engine, n in (("local", local), ("ray", ray)) if n]
+    print(markdown([row for row, _ in results]))
+    sys.exit(any(differing for _, differing in results))
 
 
 if __name__ == "__main__":

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from pyproj import Geod, Proj
+from pyproj import Proj
 
 from fusion import RangeBearing, Reports, Scan
-
-GEOD = Geod(ellps="WGS84")
+from fusion_sim.scene import GEOD
 
 
 class Fixes(NamedTuple):
@@ -21,8 +20,9 @@ class Fixes(NamedTuple):
 def of_scan(scan: Scan, radar: RangeBearing, plane: Proj) -> Fixes:
     reach, bearing = scan.values[:, :2].T
     lat, lon = np.tile(scan.origin, (len(scan), 1)).T
-    position = np.column_stack(plane(*GEOD.fwd(lon, lat, bearing, reach)[:2]))
-    outward = position - plane(*scan.origin[::-1])
+    plot_lon, plot_lat, _ = GEOD.fwd(lon, lat, bearing, reach)
+    position = np.column_stack(plane(plot_lon, plot_lat))
+    outward = position - np.column_stack(plane(lon, lat))
     along = radar.range_std * outward / np.linalg.norm(outward, axis=1, keepdims=True)
     across = np.radians(radar.bearing_std) * outward[:, ::-1] * (1, -1)
     axes = np.stack([along, across], axis=2)

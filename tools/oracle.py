@@ -32,5 +32,5 @@ def track(scene: Scene, acceleration_std: float) -> Trajectories:
                     covariance = covariance - gain @ view @ covariance
             beliefs[ship] = mean, covariance
             rows.append((now, ship, *mean[:2]))
-    table = np.array(rows)
-    return Trajectories(table[:, 0], table[:, 1], *scene.lat_lon(table[:, 2:]))
+    time, ship, east, north = np.array(rows).T
+    return Trajectories(time, ship, *scene.lat_lon(np.c_[east, north]))

@@ -81,7 +81,8 @@ def track(steps: Iterable[Step], plane: Proj, gated: bool) -> Trajectories:
             tracks |= zip(initiator.initiate(unused, now), numbers, strict=False)
         rows += [(time, number, *held.state_vector[POSITION, 0]) for held, number in tracks.items()]
     time, number, east, north = np.array(rows, float).reshape(-1, 4).T
-    return Trajectories(time, number.astype(int), *plane(east, north, inverse=True)[::-1])
+    lon, lat = plane(east, north, inverse=True)
+    return Trajectories(time, number.astype(int), lat, lon)
 
 
 def track_scene(scene: Scene) -> Trajectories:
@@ -116,7 +117,8 @@ def _track_streams(
     def steps() -> Iterator[Step]:
         for scans in zip(*streams, strict=True):
             now = scans[0].time
-            heard = reports[slice(*np.searchsorted(reports.time, [now - models[0].scan_period, now], "right"))][::-1]
+            first, end = np.searchsorted(reports.time, [now - models[0].scan_period, now], "right")
+            heard = reports[first:end][::-1]
             identities, latest = np.unique(heard.identity, return_index=True)
             plots = [fixes.of_scan(scan, model, plane) for scan, model in zip(scans, models, strict=True)]
             yield now, [fixes.of_reports(heard[latest[identities >= 0]], std, plane), *plots]
@@ -125,9 +127,10 @@ def _track_streams(
 
 
 def _scans(table: pa.Table, origin: tuple[float, float]) -> Iterator[Scan]:
-    rows = np.column_stack([table[name].cast(pa.float64()).to_numpy() for name in ("time", "range_m", "bearing_deg")])
-    for scan in np.split(rows, 1 + np.flatnonzero(np.diff(rows[:, 0]))):
-        yield Scan(scan[0, 0], origin, scan[np.isfinite(scan[:, 1]), 1:])
+    time, reach, bearing = (table[name].cast(pa.float64()).to_numpy() for name in ("time", "range_m", "bearing_deg"))
+    for rows in np.split(np.arange(len(time)), 1 + np.flatnonzero(np.diff(time))):
+        plots = rows[np.isfinite(reach[rows])]
+        yield Scan(time[rows[0]], origin, np.c_[reach[plots], bearing[plots]])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""What the benchmarks share: scenes on disk, runs in fresh processes, and their figures. Peak memory needs Linux."""
+"""What the benchmarks share: scenes on disk, and runs timed in fresh processes. Peak memory needs Linux."""
 
 import re
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -10,11 +11,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import fusion
-from fusion.evaluation import score
-from fusion_score import read_trajectories
 from fusion_sim import Simulation
 from fusion_sim.files import write_files
 from fusion_sim.scene import Scene
@@ -70,27 +67,21 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> Timi
     return Timing(seconds, int(kilobytes) / 1024, result)
 
 
-def speed(timing: Timing, steps: int) -> dict[str, str]:
-    return {"ms a step": f"{1000 * timing.seconds / steps:,.2f}", "Peak MB": f"{timing.peak_mb:,.0f}"}
+def time_stone_soup(config: Path) -> Timing:
+    import stone_soup  # an optional extra
+
+    return timed(stone_soup.track_files, config, config.with_name("stone-soup.csv"))
 
 
-def stages(timing: Timing) -> dict[str, str]:
-    """Milliseconds a step in each stage."""
-    summary = timing.result
-    return {stage: f"{1000 * seconds / summary['steps']:,.2f}" for stage, seconds in summary["stages"].items()}
+def time_pyais(log: Path) -> Timing:
+    from pyais.stream import FileReaderStream
+
+    with FileReaderStream(str(log)) as messages:
+        return timed(lambda: sum(message.decode() is not None for message in messages))
 
 
-def accuracy(config: Path, tracks: str = "tracks.csv", cutoff: float = 200.0) -> dict[str, str]:
-    """Over the second half of the run, when tracks have settled."""
-    shown, truth = (read_trajectories(config.with_name(name)) for name in (tracks, "truth.csv"))
-    times = np.unique(truth.time)
-    times = times[len(times) // 2 :]
-    scores, ships = score(shown, truth, cutoff=cutoff, times=times), (truth.time == times[-1]).sum()
-    return {
-        "T-GOSPA, m a ship": f"{scores.tgospa / ships:.1f}",
-        "Time on target": f"{scores.time_on_target:.4f}",
-        "False tracks a ship": f"{scores.false_tracks.mean() / ships:.4f}",
-    }
+def time_command(*arguments: str | Path) -> Timing:
+    return timed(subprocess.run, [sys.executable, "-m", "fusion", *arguments], check=True, stdout=subprocess.DEVNULL)
 
 
 def _run(warm_ups: list[Path], config: Path | dict[str, Any], options: dict[str, Any]) -> Timing:

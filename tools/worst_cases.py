@@ -40,6 +40,7 @@ class Burst(Traffic):
         for step, (scan, ships) in enumerate(super().scans(name), 1):
             if (name, step) == ("radar1", BURST_STEP):
                 points = self.random("burst").uniform(-self.half_width, self.half_width, (self.plots, 2))
-                flood = self._polar(self.place(self.radars[name].site), points) % (np.inf, 360)
+                reach, bearing = self.polar(self.place(self.radars[name].site), points)
+                flood = np.c_[reach, bearing % 360]
                 scan, ships = replace(scan, values=np.r_[scan.values, flood]), np.r_[ships, np.full(self.plots, -1)]
             yield scan, ships

@@ -2,8 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from functools import reduce
-from operator import xor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,10 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 from pyais import encode_dict
+from pyais.util import checksum
 from tqdm import tqdm
 
 from fusion import ConfigError, Reports, Scan
-from fusion_sim.scene import KNOT, Scene
+from fusion_io.columns import KNOT
+from fusion_sim.scene import Scene
 
 Columns = dict[str, Any]
 T = TypeVar("T")
@@ -106,7 +106,7 @@ def _sentences(reports: Reports, class_b: frozenset[int]) -> Iterator[str]:
         tag = f"c:{time}"
         for message in messages:
             for sentence in encode_dict(message | {"mmsi": mmsi}, sentence_type="VDM"):
-                yield f"\\{tag}*{reduce(xor, tag.encode()):02X}\\{sentence}\r\n"
+                yield f"\\{tag}*{checksum(tag.encode()):02X}\\{sentence}\r\n"
 
 
 def _table(header: str, settings: dict[str, Any]) -> str:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion import ReportingSystem
-from fusion_sim.scene import KNOT, Frame, Scene
+from fusion_io.columns import KNOT
+from fusion_sim.scene import Frame, Scene
 from fusion_sim.sources import Simulation
 
 
@@ -48,8 +49,8 @@ FLEET = [
 ]
 # fmt: on
 ROUNDING = 25.0  # seconds over which a corner of a route is spread
-NAME_INTERVAL = 360
-LOSS = 0.03
+NAME_INTERVAL = 360  # seconds
+LOSS = 0.03  # the share of reports that are not heard
 
 
 class Harbour(Scene):

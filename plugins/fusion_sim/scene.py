@@ -13,8 +13,7 @@ from fusion_sim.sources import Simulation
 
 GEOD = Geod(ellps="WGS84")
 START = 1_717_243_200  # 2024-06-01 12:00 UTC
-KNOT = 1852 / 3600
-CLUTTER_RANGE_RATE = 25.0
+CLUTTER_RANGE_RATE = 25.0  # false alarms are uniform within this many metres a second
 
 
 @dataclass(frozen=True)
@@ -97,6 +96,12 @@ class Scene(ABC):
         lat, lon = self.lat_lon(np.array(point, float))
         return LatLon(lat=round(float(lat), 7), lon=round(float(lon), 7))
 
+    def polar(self, site: LatLon, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Ranges along the ground, and bearings within 180 degrees of true north."""
+        lat, lon = self.lat_lon(points)
+        bearing, _, reach = GEOD.inv(np.full(len(lon), site.lon), np.full(len(lat), site.lat), lon, lat)
+        return reach, bearing
+
     def radar(self, site: tuple[float, float], **settings: Any) -> Radar:
         if "max_range" not in settings:
             half = self.half_width
@@ -128,17 +133,19 @@ class Scene(ABC):
         for frame in self.frames():
             ships = np.flatnonzero(self._covers(radar, frame.position))
             ships = ships[rng.random(len(ships)) < model.detection_probability]
-            clutter = self._clutter(radar, rng)
-            values = self._polar(site, np.r_[frame.position[ships], clutter])
+            false_reach, false_bearing = self.polar(site, self._clutter(radar, rng))
+            reach, bearing = self.polar(site, frame.position[ships])
+            rates = []
             if model.range_rate_std:
-                ahead = self._polar(site, frame.position[ships] + frame.velocity[ships])
-                rate = rng.normal(ahead[:, 0] - values[: len(ships), 0], model.range_rate_std)
-                values = np.c_[values, np.r_[rate, CLUTTER_RANGE_RATE * rng.uniform(-1, 1, len(clutter))]]
-            values[: len(ships), 0] += rng.normal(0, model.range_std, len(ships))
-            values[: len(ships), 1] += np.degrees(rng.vonmises(0, np.radians(model.bearing_std) ** -2, len(ships)))
-            values[:, 0], values[:, 1] = np.abs(values[:, 0]), values[:, 1] % 360
-            order = np.argsort(values[:, 1])  # as the antenna meets them, which hides which plots are real
-            sources = np.r_[ships, np.full(len(clutter), -1)]
+                ahead, _ = self.polar(site, frame.position[ships] + frame.velocity[ships])
+                rate = rng.normal(ahead - reach, model.range_rate_std)
+                rates.append(np.r_[rate, CLUTTER_RANGE_RATE * rng.uniform(-1, 1, len(false_reach))])
+            reach = np.abs(reach + rng.normal(0, model.range_std, len(ships)))
+            bearing = bearing + np.degrees(rng.vonmises(0, np.radians(model.bearing_std) ** -2, len(ships)))
+            reach, bearing = np.r_[reach, false_reach], np.r_[bearing, false_bearing] % 360
+            order = np.argsort(bearing)  # as the antenna meets them, which hides which plots are real
+            values = np.column_stack([reach, bearing, *rates])
+            sources = np.r_[ships, np.full(len(false_reach), -1)]
             yield Scan(self.time(frame), (site.lat, site.lon), values[order]), sources[order]
 
     def reports(self) -> Iterator[tuple[Reports, np.ndarray]]:
@@ -171,9 +178,3 @@ class Scene(ABC):
             return rng.uniform(-self.half_width, self.half_width, (count, 2))
         reach, angle = radar.model.max_range * np.sqrt(rng.random(count)), rng.uniform(0, 2 * np.pi, count)
         return np.c_[reach * np.sin(angle), reach * np.cos(angle)] + radar.site
-
-    def _polar(self, site: LatLon, points: np.ndarray) -> np.ndarray:
-        """(M, 2): range along the ground and bearing from true north."""
-        lat, lon = self.lat_lon(points)
-        bearing, _, reach = GEOD.inv(np.full(len(lon), site.lon), np.full(len(lat), site.lat), lon, lat)
-        return np.c_[reach, bearing]

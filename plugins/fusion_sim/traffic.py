@@ -51,6 +51,7 @@ class Traffic(OpenSea):
         width = 2000 * ships**0.5
         super().__init__(simulation, ships, width / 2 + MARGIN)
         self.reporting = ReportingSystem(identity_type="mmsi")
+        # Complex, east + i north: evenly round a circle just outside the corners, clockwise from the north-east.
         sites = 1.1 * self.half_width * (1 + 1j) * np.exp(-2j * np.pi * np.linspace(0, 1, radars, endpoint=False))
         self.radars = {
             f"radar{number}": self.radar(

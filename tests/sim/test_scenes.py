@@ -121,4 +121,5 @@ def test_traffic_streams_in_flat_memory():
         tracemalloc.stop()
         return size
 
+    peak(10)  # whatever is imported on first use
     assert peak(1000) < 1.5 * peak(100)
