@@ -142,6 +142,10 @@ def _check_sensor(sensor: Sensor) -> None:
         _require(close, "locate() must undo measure()")
 
 
+def _check_times(times: Any) -> None:
+    _require(np.all(np.abs(times) < 1e10), "times must be Unix seconds")
+
+
 def _check_places(lat: Any, lon: Any) -> None:
     _require(np.all(np.abs(lat) <= 90) and np.all(np.abs(lon) <= 360), "positions must be degrees within range")
 
@@ -150,7 +154,7 @@ def _check_scan(scan: Scan, sensor: Sensor) -> None:
     rows, width = len(scan), len(sensor.noise())
     shaped = isinstance(scan.values, np.ndarray) and scan.values.shape == (rows, width)
     _require(shaped, f"Scan.values must be an (M, {width}) array, also when M is 0")
-    _require(np.isfinite(scan.time), "a scan's time must be a number")
+    _check_times(scan.time)
     _require(np.isfinite(scan.values[:, :2]).all(), "a plot's first two columns must be numbers")
     _check_places(*scan.origin)
     if scan.times is not None:
@@ -165,7 +169,7 @@ def _check_reports(reports: Reports) -> None:
     for key, column in vars(reports).items():
         shaped = column is None or (isinstance(column, np.ndarray) and column.shape == (len(reports),))
         _require(shaped, f"Reports.{key} must be an array as long as Reports.time")
-    _require(np.isfinite(reports.time).all(), "Reports.time must be numbers")
+    _check_times(reports.time)
     _check_places(reports.lat, reports.lon)
     _require(reports.identity.dtype.kind == "i" or _is_text(reports.identity), "identities must be int or str objects")
     _require(reports.name is None or _is_text(reports.name), "names must be str objects")

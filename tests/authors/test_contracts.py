@@ -134,6 +134,7 @@ def altered(change):
         (altered(lambda scans: []), "no observation"),
         (altered(lambda scans: [scan.values for scan in scans]), "must yield Scan"),
         (altered(lambda scans: [replace(scans[0], values=np.zeros(0))]), "also when M is 0"),
+        (altered(lambda scans: [replace(scans[0], time=1.7e12)]), "Unix seconds"),
         (altered(lambda scans: [replace(scans[0], origin=(151.2, -33.9))]), "within range"),
         (altered(lambda scans: [replace(scans[0], times=np.array([9.0, 11.0]))]), "after its scan"),
         (altered(lambda scans: [replace(scans[0], time=np.random.default_rng().random())]), "same every time"),
@@ -147,6 +148,7 @@ def test_a_faulty_sensor_fails(camera, mistake, message):
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
+        ({"time": np.full(2, 1.7e12)}, "Unix seconds"),
         ({"lat": np.zeros(3)}, "Reports.lat must be an array as long"),
         ({"identity": np.array([1.0, 2.0])}, "identities"),
         ({"name": np.array(["A", None])}, "names"),
