@@ -38,5 +38,5 @@ class Dialect(Settings):
         try:
             b"text".decode(name or "ascii", "replace")
         except (LookupError, ValueError):
-            raise ValueError(f"encoding {name!r} is unknown; write it like cp1252 or gbk") from None
+            raise ValueError("that code page is unknown; write it like cp1252 or gbk") from None
         return name

@@ -90,9 +90,7 @@ def one_by_one(block: Block, header: Header, encoding: str | None, tally: Tally)
             reject(TOO_LONG, line)
         elif not any(cells):
             continue
-        elif not any(cell[:1].isdigit() for cell in cells[:needed]) and _is_header(
-            where(line), cells, header, encoding
-        ):
+        elif not _has_number(cells[:needed]) and _is_header(where(line), cells, header, encoding):
             tally.read += 1
             tally.skip("header")
         elif any(cells[width:]):
@@ -110,6 +108,10 @@ def one_by_one(block: Block, header: Header, encoding: str | None, tally: Tally)
     return np.array(lines, int), columns
 
 
+def _has_number(cells: list[bytes]) -> bool:
+    return any(cell[:1].isdigit() for cell in cells)
+
+
 def _is_header(where: str, cells: list[bytes], header: Header, encoding: str | None) -> bool:
     """Joined files repeat their header. Below one with other columns, rows would be misread, so it is an error."""
     names = [plain(decode(cell, encoding)) for cell in cells]
@@ -118,9 +120,7 @@ def _is_header(where: str, cells: list[bytes], header: Header, encoding: str | N
         return True
     required = header.schema.required.items()
     if header.lines and all({ours[key], *column.headings} & set(names) for key, column in required):
-        raise ConfigError(
-            f"{where}: this header has other columns than the first, or another order; split the file here"
-        )
+        raise ConfigError(f"{where}: this header has other columns, or another order; split the file here")
     return False
 
 

@@ -18,7 +18,7 @@ def zone(name: str) -> tzinfo:
             return datetime.strptime(name, "%z").tzinfo or UTC
         return ZoneInfo(name)
     except (ValueError, KeyError, OSError):
-        raise ValueError(f"timezone {name!r} is unknown; write it like Europe/Oslo or +01:00") from None
+        raise ValueError("that zone is unknown; write it like Europe/Oslo or +01:00") from None
 
 
 def _known_zone(name: str) -> str:

@@ -25,7 +25,7 @@ _CLOCK = re.compile(
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _NAMED = re.compile(r"(?:[a-z]{3,9},? )?(?:(\d\d?)[-. ]+([a-z]{3,9})|([a-z]{3,9})\.? (\d\d?))[-., ]+(\d{4})", re.I)
-HHMMSS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d(\.\d+)?")
+HHMMSS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d([.,]\d+)?")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(\d{6}(?:\.\d+)?Z?)")
 
 
@@ -40,11 +40,10 @@ class _Parsed(NamedTuple):
 
 def _with_colons(text: str) -> str:
     """A spreadsheet may have dropped the leading zeros."""
-    whole, point, fraction = text.partition(".")
-    if not whole.isdigit() or len(whole) > 6:
+    if not (found := re.fullmatch(r"(\d{1,6})([.,]\d+)?", text)):
         return text
-    whole = whole.zfill(6)
-    return f"{whole[:2]}:{whole[2:4]}:{whole[4:]}{point}{fraction}"
+    digits = found[1].zfill(6)
+    return f"{digits[:2]}:{digits[2:4]}:{digits[4:]}{found[2] or ''}"
 
 
 def _offset(shift: str) -> int:
@@ -177,7 +176,9 @@ class Clock:
         """Seconds since the midnight of each row's date, of the date that was set, or else of the nearest day."""
         if dates:
             self._learn_order(dates.values)
-            wall = np.where(clocks > DAY + 1, UNREADABLE, clocks) + dates.map(self._midnight, float)
+            wall = clocks + dates.map(self._midnight, float)
+            if not self._ticks:
+                wall[clocks > DAY + 1] = UNREADABLE  # such as 120059, in a file that began with 83000
         elif self._date:
             wall, known = clocks + (self._date - _EPOCH).days * DAY, np.isfinite(clocks)
             jumps = np.diff(clocks[known], prepend=self._last_clock)

@@ -3,7 +3,6 @@ import gzip
 import math
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -124,6 +123,7 @@ def test_numbers(text, value):
         ("13:00:59.250", {"date": "2024-03-01", "timezone": "+01:00"}),
         ("13:00:59.250+01:00", {"date": "2024-03-01"}),
         ("120059.25", {"date": "2024-03-01"}),
+        ('"120059,25"', {"date": "2024-03-01"}),
         ("43259.25", {"date": "2024-03-01"}),
         ("45352.50068576389", {"columns": {"time_excel": "time"}}),
     ],
@@ -255,7 +255,7 @@ def test_no_input_crashes_it(tmp_path_factory, header, pieces, dialect):
 
 
 def test_plugins_import_lightly_and_reading_needs_no_pandas(tmp_path):
-    Path(tmp_path / "t.csv").write_text("time,id,lat,lon\n2024-03-01T12:00:00Z,a,1,2\n2024-03-01T12:00:01Z,b,,\n")
+    (tmp_path / "t.csv").write_text("time,id,lat,lon\n2024-03-01T12:00:00Z,a,1,2\n2024-03-01T12:00:01Z,b,,\n")
     script = (
         "import sys, fusion, fusion_radar, fusion_reports\n"
         "assert not {'pyarrow', 'pyproj'} & set(sys.modules)\n"
