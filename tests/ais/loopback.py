@@ -23,7 +23,10 @@ def server(*scripts):
             for script in scripts:
                 client = sockets.enter_context(listener.accept()[0])
                 for chunk in script:
-                    client.sendall(chunk) if chunk else client.close()
+                    if chunk:
+                        client.sendall(chunk)
+                    else:
+                        client.close()
                     time.sleep(0.15)
 
     with ExitStack() as sockets:

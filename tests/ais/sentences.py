@@ -9,6 +9,7 @@ from fusion import Reports, Tally
 from fusion_ais.source import AisNmea
 
 NOON = 1709294400  # 2024-03-01 12:00:00 UTC
+KNOT = 1852 / 3600
 SHIP = 219000123
 P = "!AIVDM,1,1,,A,13@ne>wP1s0kOqPOhN81hQImP000,0*1C"  # SHIP at 55.5 N 11.25 E, 12.3 kn, course 45, second 58
 

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from ais.sentences import NOON, SHIP, P, encoded, position, stamped, summed, tag
+from ais.sentences import KNOT, NOON, SHIP, P, encoded, position, stamped, summed, tag
 from fusion_ais.fragments import INCOMPLETE, MAX_PENDING
 
-KNOT = 1852 / 3600
 PAYLOAD = P.split(",")[5]
 HULL = {"to_bow": 250, "to_stern": 50, "to_port": 10, "to_starboard": 30}
 

@@ -14,10 +14,9 @@ from pyproj import Geod
 import fusion
 from adsb.test_sbs import message
 from ais.loopback import server
-from ais.sentences import NOON, SHIP, P, encoded, position, stamped, write
+from ais.sentences import KNOT, NOON, SHIP, P, encoded, position, stamped, write
 
 GEOD = Geod(ellps="WGS84")
-KNOT = 1852 / 3600
 
 
 def voyage(seconds, knots=12, mmsi=SHIP, lat=55.5):

@@ -2,6 +2,7 @@ import contextlib
 import socket
 import time
 import tomllib
+from itertools import islice, takewhile
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pyproj import Geod
 
+from ais.loopback import free_port
 from fusion import ConfigError, FusionError, Tally
 from fusion.testing import check_source
 from fusion_io import blocks, ordering
@@ -228,15 +230,12 @@ def test_a_silent_tcp_feed_is_reconnected():
         source = RadarCsv(url=f"tcp://127.0.0.1:{server.getsockname()[1]}", idle_timeout=0.2, **RADAR)
         tally = Tally()
         with contextlib.closing(source.read(tally)) as feed:
-            while not tally.notes:
-                assert next(feed) is None
+            assert not any(islice(takewhile(lambda _: not tally.notes, feed), 300))
     assert tally.notes == {"feed silent; reconnecting": 1}
 
 
 def udp_feed(header, rows, tally, **settings):
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = probe.getsockname()
+    address = ("127.0.0.1", free_port())
     source = RadarCsv(url=f"udp://127.0.0.1:{address[1]}", header=header.split(","), **RADAR | settings)
     feed = source.prepare().read(tally)
     next(feed)
