@@ -12,9 +12,10 @@ from typing import Annotated, Any
 import typer
 
 import fusion
-from fusion import config, reference
+from fusion import reference
 from fusion.errors import ConfigError, FusionError
 from fusion.registry import Registry, described
+from fusion.replay import replay_tables
 
 
 class Engine(StrEnum):
@@ -72,7 +73,7 @@ def replay(
     metrics: Metrics = None,
 ) -> None:
     """Track AIS or ADS-B logs and archives, with no configuration."""
-    tables = config.for_replay(files, settings or ())
+    tables = replay_tables(files, settings or ())
     fusion.run(
         tables,
         outputs=output or (),

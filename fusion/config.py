@@ -1,6 +1,5 @@
-"""A run's configuration: from a TOML file, a dictionary, or the files given to `fusion replay`."""
+"""A run's configuration: from a TOML file or a dictionary of its tables."""
 
-import glob
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -11,13 +10,13 @@ from typing import Any
 
 from pydantic import Field
 
-from fusion.errors import ConfigError, FusionError
+from fusion.errors import ConfigError
 from fusion.model.assumptions import TrackerSettings
 from fusion.model.motion import Motion
 from fusion.plugin import Sink, Source
 from fusion.registry import Registry
 from fusion.settings import ConfigPath, Settings
-from fusion.validation import suggestion, validated
+from fusion.validation import validated
 
 
 class Tables(Settings):
@@ -61,11 +60,11 @@ def load(config: str | Path | Mapping[str, Any], outputs: Sequence[str | dict[st
     files = {str(path): _text(path) for path in top.plugins}
     registry = Registry(files)
     tracker = validated(TrackerSettings, top.tracker, partial(place, "tracker", 0))
-    motion = _named(registry, "motion", tracker.motion, place("tracker", 0, "motion")) if tracker.motion else None
+    motion = registry.named("motion", tracker.motion, place("tracker", 0, "motion")) if tracker.motion else None
 
     def build(kind: str, number: int, table: dict[str, Any]) -> Any:
         where = partial(place, kind, number)
-        chosen = _named(registry, kind, table.get("type"), where("type"))
+        chosen = registry.named(kind, table.get("type"), where("type"))
         return validated(chosen, {key: value for key, value in table.items() if key != "type"}, where, folder)
 
     sources: dict[str, Source] = {}
@@ -87,63 +86,6 @@ def load(config: str | Path | Mapping[str, Any], outputs: Sequence[str | dict[st
                 sinks[str(target)] = _output(registry, str(target))
     _check_together(sources, sinks)
     return Config(tracker, motion, sources, sinks, files)
-
-
-def for_replay(patterns: Sequence[str], assignments: Sequence[str]) -> dict[str, Any]:
-    """The tables that track these files. Each `key=value` goes to the tracker, or to every source that knows it.
-
-    `type` names the source that reads them all, in place of recognising each.
-    """
-    registry = Registry()
-    kinds = registry.offered("sources")
-    named = [text.removeprefix("type=") for text in assignments if text.startswith("type=")]
-    if named and "path" not in _named(registry, "source", named[-1], "--set type").model_fields:
-        raise ConfigError(f"--set type={named[-1]}: that source reads no file; choose another, or use `fusion run`")
-    groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
-    for pattern in patterns:
-        matches = [pattern] if pattern == "-" or Path(pattern).exists() else sorted(glob.glob(pattern))
-        if not matches:
-            raise ConfigError(f"{pattern}: no such file; check its path")
-        for path in map(Path, matches):
-            if path.is_dir():
-                raise ConfigError(f"{path} is a folder; name the files in it, such as '{path / '*'}'")
-            table = {"type": named[-1], "path": path} if named else _recognised(kinds, path)
-            given = table.pop("path")
-            groups.setdefault(repr(table), (table, []))[1].append(given)
-    sources: list[dict[str, Any]] = [
-        table | {"path": paths if len(paths) > 1 else paths[0]} for table, paths in groups.values()
-    ]
-    tracker: dict[str, Any] = {"step": 10.0}
-    for assignment in (text for text in assignments if not text.startswith("type=")):
-        key, equals, text = assignment.partition("=")
-        takers = [tracker] if key in TrackerSettings.model_fields else []
-        takers += [table for table in sources if key in kinds[table["type"]].model_fields]
-        if not (equals and takers):
-            known = [
-                *TrackerSettings.model_fields,
-                *(k for table in sources for k in kinds[table["type"]].model_fields),
-            ]
-            raise ConfigError(f"--set {assignment}: " + (suggestion(key, known) if equals else "write key=value"))
-        for table in takers:
-            table[key] = _value(text)
-    return {"tracker": tracker, "source": sources}
-
-
-def _recognised(kinds: dict[str, type[Source]], path: Path) -> dict[str, Any]:
-    for name, kind in kinds.items():
-        if (settings := kind.recognise(path)) is not None:
-            return {"type": name, **settings}
-    raise FusionError(
-        f"{path}: found no AIS sentences, SBS messages or CSV header with time, identity, latitude and longitude;"
-        " name its source, as in --set type=reports-csv, or write a configuration for `fusion run`"
-    )
-
-
-def _value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
 
 
 def _text(path: Path) -> str:
@@ -168,18 +110,6 @@ def _place(file: str, text: str, table: str, number: int, key: str) -> str:
     inside = found and not (table and re.search(r"(?m)^[ \t]*\[+\w", text[headers[number] : found.start()]))
     line = text.count("\n", 0, found.start() if found and inside else headers[number]) + 1
     return f"{file}:{line}{title}"
-
-
-def _named(registry: Registry, kind: str, name: object, where: str) -> Any:
-    offered = registry.offered(kind + "s")
-    if not isinstance(name, str) or name not in offered:
-        cause = (
-            f"unknown {kind} {name!r}; {suggestion(name, offered)}"
-            if name
-            else f"type is missing; {suggestion('', offered)}"
-        )
-        raise ConfigError(f"{where}: {cause}" + "".join(f" (the plugin {p} failed to load)" for p in registry.broken))
-    return offered[name]
 
 
 def _unused(name: str, taken: Mapping[str, Any]) -> str:

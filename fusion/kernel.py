@@ -1,8 +1,11 @@
 """The decorator of compiled loops."""
 
 import logging
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,13 +24,23 @@ def _compiled(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and cache on disk. The cache misses a change to a part in another file: delete it then."""
+    """Compile on first use, and cache on disk."""
     return _compiled(function)
 
 
 def part(function: Function) -> Function:
     """A piece of a kernel's inner loop, which is inlined there."""
     return _compiled(function, forceinline=True)
+
+
+def forget_stale(*folders: Path) -> None:
+    """numba checks only a kernel's own file, and would keep the old constants and parts of another after an upgrade."""
+    with suppress(OSError):
+        changes = (source.stat().st_mtime for folder in folders for source in folder.glob("*.py"))
+        changed = max((moment for moment in changes if moment < time.time()), default=0.0)
+        for index in (index for folder in folders for index in folder.glob("__pycache__/*.nbi")):
+            if index.stat().st_mtime < changed:
+                index.unlink(missing_ok=True)
 
 
 @cache
@@ -44,4 +57,5 @@ class _Announcer(event.Listener):
         pass
 
 
+forget_stale(*map(Path(__file__).with_name, ("model", "inference")))
 event.register("numba:compile", _Announcer())

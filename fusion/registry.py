@@ -13,6 +13,7 @@ import pluggy
 
 from fusion import hookspecs
 from fusion.errors import ConfigError
+from fusion.validation import suggestion
 
 log = logging.getLogger("fusion")
 _warned: set[str] = set()
@@ -67,6 +68,15 @@ class Registry:
                     raise ConfigError(f"the plugins {both} both offer {name!r}; remove one of them or rename it")
                 found[name] = hook.plugin_name, thing
         return {name: found[name][1] for name in sorted(found)}
+
+    def named(self, kind: str, name: object, where: str) -> Any:
+        """The `source`, `sink` or `motion` that a setting names."""
+        offered = self.offered(kind + "s")
+        if isinstance(name, str) and name in offered:
+            return offered[name]
+        cause = f"unknown {kind} {name!r}" if name else "type is missing"
+        broken = "".join(f" (the plugin {plugin} failed to load)" for plugin in self.broken)
+        raise ConfigError(f"{where}: {cause}; {suggestion(name or '', offered)}{broken}")
 
     def _failed(self, name: str, error: BaseException) -> None:
         self.broken[name] = described(error)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fusion.inference.gaussians import Gaussians
 from fusion.inference.hypotheses import Hypotheses
-from fusion.inference.identity import HEARD, SILENT, SLOTS, UNHEARD, sticking
+from fusion.inference.identity import HEARD, SILENT, SLOTS, UNHEARD, anonymous, sticking
 from fusion.inference.messages import Births, Prediction
 from fusion.inference.particles import Particles
 from fusion.kernel import kernel
@@ -176,15 +176,14 @@ def _age(
     levels = visibility.shape[2]
     plain, named, unseen = math.exp(-deaths[0]), math.exp(-deaths[1]), -math.expm1(-deaths[2])
     for k in range(len(existence)):
-        anonymous = hidden = 1.0
+        unnamed, hidden = anonymous(identity, k), 1.0
         for s in range(identity.shape[1]):
-            anonymous *= identity[k, s, SILENT] + identity[k, s, UNHEARD]
             identity[k, s, UNHEARD] += switch * identity[k, s, SILENT]
             identity[k, s, SILENT] *= 1 - switch
         for s in range(len(chains)):
-            mixing = chains[s, 0] * (STEADY if chains[s, 1] and anonymous < 0.5 else 1.0)
+            mixing = chains[s, 0] * (STEADY if chains[s, 1] and unnamed < 0.5 else 1.0)
             if chains[s, 1] and covered[k, s]:  # as it is midway through the step
                 hidden *= visibility[k, s, 0] + mixing / 2 * (priors[s, 0] - visibility[k, s, 0])
             for level in range(levels):
                 visibility[k, s, level] += mixing * (priors[s, level] - visibility[k, s, level])
-        existence[k] *= anonymous * plain * (1 - hidden * unseen) + (1 - anonymous) * named
+        existence[k] *= unnamed * plain * (1 - hidden * unseen) + (1 - unnamed) * named

@@ -7,7 +7,7 @@ import numpy as np
 from fusion.inference import identity as identities
 from fusion.inference.association import Association, associate
 from fusion.inference.messages import Delta, Gamma, Prediction
-from fusion.kernel import kernel
+from fusion.inference.visibility import mean_chance
 from fusion.model.channel import Channel
 
 NEGLIGIBLE = 1e-5  # of a miss; lighter pairs are not sent
@@ -28,7 +28,7 @@ class Factor(NamedTuple):
 
 def factor(gamma: Gamma, channel: Channel, alpha: Prediction, identity: np.ndarray, link: float | None) -> Factor:
     """υ for the pairs of `gamma`. With no `link`, as in the paper, χ alone says how many targets report."""
-    chance = _mean_chance(alpha.beliefs.visibility, channel.index, channel.chances(alpha.seconds))
+    chance = mean_chance(alpha.beliefs.visibility, channel.index, channel.chances(alpha.seconds))
     if gamma.key is None:
         miss = 1 - chance * gamma.covered
         return Factor(miss, chance[gamma.target], chance, miss)
@@ -59,12 +59,3 @@ def solve(
         found.message[kept],
         found.probability[kept],
     )
-
-
-@kernel
-def _mean_chance(visibility: np.ndarray, source: int, chances: np.ndarray) -> np.ndarray:
-    mean = np.zeros(len(visibility))
-    for k in range(len(visibility)):
-        for level in range(len(chances)):
-            mean[k] += visibility[k, source, level] * chances[level]
-    return mean

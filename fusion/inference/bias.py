@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fusion.inference.messages import XX, XY, YY
 from fusion.model.sensor import Sensor
 
 MEMORY = 1800.0  # seconds
@@ -32,11 +33,15 @@ class Bias:
         bias[: len(mean)] += self._noise[: len(mean)] * mean * (1 - 4 / np.maximum(mean * mean * information, 4))
         return bias
 
+    def learned(self) -> dict[str, float]:
+        """The estimate by name, for the summary."""
+        return dict(zip(self.names, self.estimate().tolist(), strict=False)) if self.learns else {}
+
     def learn(self, error: np.ndarray, rows: np.ndarray, outline: np.ndarray, probability: np.ndarray) -> None:
         """Take pairs of a target and a corrected plot. One counts for less where its target's position is vague."""
         count = len(self.names)
         east, north = rows[:, :count, 0], rows[:, :count, 1]
-        vague = east * east * outline[:, 2:3] + 2 * east * north * outline[:, 3:4] + north * north * outline[:, 4:5]
+        vague = east * east * outline[:, [XX]] + 2 * east * north * outline[:, [XY]] + north * north * outline[:, [YY]]
         weight = probability[:, None] / (1 + vague)
         raw = ((error + self.estimate() - self._given) / self._noise)[:, :count]
         new = weight.sum(axis=0)

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fusion.inference.messages import DENSITY
 from fusion.kernel import kernel, part
 from fusion.model.geodesy import Vector, at, dot, frame, plus, turn
 
 AGE, VARIANCE, EAST_RATE, NORTH_RATE, RATE_VARIANCE = range(3, 8)
 MISTIMED = 10.0  # seconds by which a relayed report may be out
+LONGEST = 10_000  # reports in a cluster, which bounds the cost of splitting
 SPLIT = 30.0  # squared deviations between two reports that no one target could have sent
 
 
@@ -36,9 +38,8 @@ def cluster(reports: np.ndarray, key: np.ndarray, speed_std: np.ndarray) -> Clus
 def loosened(reports: np.ndarray) -> np.ndarray:
     """The same reports, as a bad clock or a poor fix would give them."""
     loose = reports.copy()
-    loose[:, VARIANCE] = (
-        9 * loose[:, VARIANCE] + np.fmax(loose[:, EAST_RATE] ** 2 + loose[:, NORTH_RATE] ** 2, 0) * MISTIMED**2
-    )
+    squared_speed = np.fmax(loose[:, EAST_RATE] ** 2 + loose[:, NORTH_RATE] ** 2, 0)
+    loose[:, VARIANCE] = 9 * loose[:, VARIANCE] + squared_speed * MISTIMED**2
     loose[:, RATE_VARIANCE] = 9 * loose[:, RATE_VARIANCE] + 4
     return loose
 
@@ -60,18 +61,14 @@ def _split(
     order: np.ndarray, reports: np.ndarray, key: np.ndarray, speed_std: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take from each identity's reports the chain that follows from the oldest; then do the same with the rest."""
-    result, starts, taken = (
-        np.empty(len(order), np.int64),
-        np.zeros(len(order) + 1, np.int64),
-        np.zeros(len(order), np.bool_),
-    )
-    filled = count = 0
+    result, starts = np.empty(len(order), np.int64), np.zeros(len(order) + 1, np.int64)
+    taken, filled, count = np.zeros(len(order), np.bool_), 0, 0
     for i in range(len(order)):
         if taken[i]:
             continue
         tip = order[i]
         for j in range(i, len(order) if key[tip] >= 0 else i + 1):
-            if key[order[j]] != key[tip] or j > i + 10_000:
+            if key[order[j]] != key[tip] or j > i + LONGEST:
                 break
             if j == i or (not taken[j] and _consistent(reports, tip, order[j], speed_std[tip])):
                 tip, taken[j], result[filled] = order[j], True, order[j]
@@ -138,7 +135,9 @@ def likelihoods(
     """`Likelihood.rows` and `log_scale` for pairs of a target and a cluster."""
     rows, log_scale = np.zeros((len(target), 4, 5)), np.empty(len(target))
     for p, k in enumerate(target):
-        log_scale[p] = _compress(reports, starts[group[p]], starts[group[p] + 1], at(place, k), outline[k, 6], rows, p)
+        log_scale[p] = _compress(
+            reports, starts[group[p]], starts[group[p] + 1], at(place, k), outline[k, DENSITY], rows, p
+        )
     return rows, log_scale
 
 

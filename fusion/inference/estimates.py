@@ -19,6 +19,7 @@ LATELY_SCANS = 5
 LATELY_INTERVALS = 3.3
 LATELY_SECONDS = 60.0
 FLAGS = ("coasting", "gone_dark", "identity_conflict")
+COASTING, GONE_DARK, CONFLICT = 1, 2, 4  # their bits
 MAX_SOURCES = 60  # each is a bit of an integer
 
 
@@ -48,9 +49,8 @@ class Estimator:
             for known, new in ((self.labels, gamma.labels), (self.names, gamma.names)) if space >= 0 else ():
                 known[space].update(new)
                 if len(known[space]) > 4 * len(beliefs) + 1000:
-                    known[space] = {
-                        k: known[space][k] for k in beliefs.keys[:, space].ravel().tolist() if k in known[space]
-                    }
+                    held = beliefs.keys[:, space].ravel().tolist()
+                    known[space] = {key: known[space][key] for key in held if key in known[space]}
 
     def tracks(
         self,
@@ -72,7 +72,7 @@ class Estimator:
             label[own], name[own] = self._text(index, key[own].tolist())
             ordered = np.sort(key[own])
             if len(shared := ordered[1:][ordered[1:] == ordered[:-1]]):
-                flags[own[np.isin(key[own], shared)]] |= 4
+                flags[own[np.isin(key[own], shared)]] |= CONFLICT
         codes = seen.tolist()
         sources = {bits: _joined(self._sources, bits) for bits in set(codes)}
         return Tracks(
@@ -118,5 +118,5 @@ def _status(
                 held = held or lately[s] > 0
             if not lately[s] and quiet[k, s] < math.inf:
                 silence = min(silence, quiet[k, s], link_up[s])
-        flags[i] = (seen[i] == 0) + 2 * (held and key[i] >= 0 and patience < silence < math.inf)
+        flags[i] = COASTING * (seen[i] == 0) + GONE_DARK * (held and key[i] >= 0 and patience < silence < math.inf)
     return seen, flags

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fusion.inference.messages import VV, VX, VY, XX, XY, YY
 from fusion.kernel import kernel, part
 from fusion.model.geodesy import at, dot, frame, plus
 
@@ -41,13 +42,10 @@ def _hash_grid(points: np.ndarray, axes: tuple, size: float) -> tuple[np.ndarray
 @part
 def _distance(gap: tuple, axes: tuple, outline: np.ndarray, k: int, spread: np.ndarray, m: int, age: float) -> float:
     """Squared Mahalanobis distance, with the target taken back to the observation's time."""
-    x, y = dot(gap, axes[0]) + age * outline[k, 0], dot(gap, axes[1]) + age * outline[k, 1]
-    drift = age * age * outline[k, 5]
-    xx, xy, yy = (
-        outline[k, 2] + spread[m, 0] + drift,
-        outline[k, 3] + spread[m, 1],
-        outline[k, 4] + spread[m, 2] + drift,
-    )
+    x, y = dot(gap, axes[0]) + age * outline[k, VX], dot(gap, axes[1]) + age * outline[k, VY]
+    drift = age * age * outline[k, VV]
+    xx, yy = outline[k, XX] + spread[m, 0] + drift, outline[k, YY] + spread[m, 2] + drift
+    xy = outline[k, XY] + spread[m, 1]
     return (x * x * yy - 2 * x * y * xy + y * y * xx) / (xx * yy - xy * xy)
 
 
@@ -59,8 +57,8 @@ def _radii(eligible: np.ndarray, outline: np.ndarray, spread: np.ndarray, age: n
         noise, oldest = max(noise, max(spread[m, 0], spread[m, 2]) + abs(spread[m, 1])), max(oldest, age[m])
     radius = np.empty(len(eligible))
     for i, k in enumerate(eligible):
-        variance = max(outline[k, 2], outline[k, 4]) + abs(outline[k, 3]) + oldest**2 * outline[k, 5] + noise
-        radius[i] = math.sqrt(GATE * variance) + oldest * math.sqrt(outline[k, 0] ** 2 + outline[k, 1] ** 2)
+        variance = max(outline[k, XX], outline[k, YY]) + abs(outline[k, XY]) + oldest**2 * outline[k, VV] + noise
+        radius[i] = math.sqrt(GATE * variance) + oldest * math.sqrt(outline[k, VX] ** 2 + outline[k, VY] ** 2)
         typical += math.sqrt(radius[i]) / len(eligible)
     return radius, typical**2
 
@@ -89,9 +87,8 @@ def _gate(
         for row in range(low, low + (1 if everywhere else rows)):
             for column in range(left, left + (1 if everywhere else columns)):
                 bucket = _bucket(column, row, len(starts) - 3)
-                for slot in range(
-                    0 if everywhere else starts[bucket], len(order) if everywhere else starts[bucket + 1]
-                ):
+                first, last = (0, len(order)) if everywhere else (starts[bucket], starts[bucket + 1])
+                for slot in range(first, last):
                     if not (everywhere or (cells[slot, 0] == column and cells[slot, 1] == row)):
                         continue
                     m = order[slot]

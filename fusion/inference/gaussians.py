@@ -1,19 +1,16 @@
 """States as Gaussian mixtures, with a component for each mode of motion (IMM)."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from fusion.inference.messages import Births, Likelihood
-from fusion.kernel import kernel, part
+from fusion.inference.kalman import add_moments, condition, load, store
+from fusion.inference.messages import DENSITY, OUTLINE, VV, VX, VY, XX, XY, YY, Births, Likelihood
+from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
 from fusion.model.geodesy import recentre
 from fusion.model.motion import Motions
-
-MAX_LOG = 150.0
-SHORT = 1 - 1e-13  # of what is taken from a covariance, so that rounding cannot leave it negative
 
 
 @dataclass
@@ -60,63 +57,6 @@ class Gaussians:
     def moments(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and covariance of these targets."""
         return _moments(self.weight, self.mean, self.covariance, rows)
-
-
-# The kernels hold one Gaussian in a (5, 4) scratch array: the covariance, then the mean.
-
-
-@part
-def load(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
-    for a in range(4):
-        one[4, a] = mean[k, j, a]
-        for b in range(4):
-            one[a, b] = covariance[k, j, a, b]
-
-
-@part
-def add_moments(total: np.ndarray, weight: float, one: np.ndarray) -> None:
-    """Add to a weighted sum of first and second moments."""
-    for a in range(4):
-        total[4, a] += weight * one[4, a]
-        for b in range(4):
-            total[a, b] += weight * (one[a, b] + one[4, a] * one[4, b])
-
-
-@part
-def store(total: np.ndarray, weight: float, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
-    """Write the Gaussian that has a sum's moments, and empty the sum."""
-    scale = 1 / weight
-    for a in range(4):
-        mean[k, j, a], total[4, a] = scale * total[4, a], 0.0
-    for a in range(4):
-        for b in range(4):
-            covariance[k, j, a, b], total[a, b] = scale * total[a, b] - SHORT * mean[k, j, a] * mean[k, j, b], 0.0
-
-
-@part
-def condition(one: np.ndarray, rows: np.ndarray, p: int, log_scale: float) -> float:
-    """A Kalman update, one scalar row at a time. Returns the evidence."""
-    determinant = 1.0
-    for d in range(rows.shape[1]):
-        h0, h1, h2, h3 = rows[p, d, 0], rows[p, d, 1], rows[p, d, 2], rows[p, d, 3]
-        if h0 == 0 and h1 == 0 and h2 == 0 and h3 == 0:
-            continue
-        gain = (
-            one[0, 0] * h0 + one[0, 1] * h1 + one[0, 2] * h2 + one[0, 3] * h3,
-            one[1, 0] * h0 + one[1, 1] * h1 + one[1, 2] * h2 + one[1, 3] * h3,
-            one[2, 0] * h0 + one[2, 1] * h1 + one[2, 2] * h2 + one[2, 3] * h3,
-            one[3, 0] * h0 + one[3, 1] * h1 + one[3, 2] * h2 + one[3, 3] * h3,
-        )
-        variance = 1 + max(gain[0] * h0 + gain[1] * h1 + gain[2] * h2 + gain[3] * h3, 0.0)
-        error = rows[p, d, 4] - (one[4, 0] * h0 + one[4, 1] * h1 + one[4, 2] * h2 + one[4, 3] * h3)
-        inverse = 1 / variance
-        for a in range(4):
-            one[4, a] += gain[a] * error * inverse
-            for b in range(4):
-                one[a, b] -= gain[a] * gain[b] * (SHORT * inverse)
-        log_scale -= 0.5 * error * error * inverse
-        determinant *= variance
-    return math.exp(min(log_scale, MAX_LOG)) / math.sqrt(determinant) if log_scale > -2 * MAX_LOG else 0.0
 
 
 @kernel
@@ -173,7 +113,7 @@ def _reframe(
     densities: np.ndarray,
 ) -> np.ndarray:
     """Express each mixture in the frame of its new place, and outline it by its widest mode."""
-    outline = np.zeros((len(weight), 7))
+    outline = np.zeros((len(weight), OUTLINE))
     for k in range(len(weight)):
         cos, sin = turns[k, 0], turns[k, 1]
         for j in range(weight.shape[1]):
@@ -194,12 +134,12 @@ def _reframe(
                     covariance[k, j, a, b] = covariance[k, j, b, a]
             x, y = mean[k, j, 0], mean[k, j, 1]
             xx, xy, yy = covariance[k, j, 0, 0] + x * x, covariance[k, j, 0, 1] + x * y, covariance[k, j, 1, 1] + y * y
-            if xx + yy > outline[k, 2] + outline[k, 4]:
-                outline[k, 2], outline[k, 3], outline[k, 4] = xx, xy, yy
-                outline[k, 5] = max(covariance[k, j, 2, 2], covariance[k, j, 3, 3])
-            outline[k, 0] += weight[k, j] * mean[k, j, 2]
-            outline[k, 1] += weight[k, j] * mean[k, j, 3]
-            outline[k, 6] += weight[k, j] * densities[kind[k], j]
+            if xx + yy > outline[k, XX] + outline[k, YY]:
+                outline[k, XX], outline[k, XY], outline[k, YY] = xx, xy, yy
+                outline[k, VV] = max(covariance[k, j, 2, 2], covariance[k, j, 3, 3])
+            outline[k, VX] += weight[k, j] * mean[k, j, 2]
+            outline[k, VY] += weight[k, j] * mean[k, j, 3]
+            outline[k, DENSITY] += weight[k, j] * densities[kind[k], j]
     return outline
 
 

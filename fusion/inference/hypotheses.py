@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from fusion.inference.gaussians import Gaussians, add_moments, condition, load, store
+from fusion.inference.gaussians import Gaussians
+from fusion.inference.kalman import add_moments, condition, load, store
 from fusion.inference.messages import Likelihood
 from fusion.kernel import kernel
 from fusion.model.motion import Motions

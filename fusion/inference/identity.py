@@ -26,6 +26,24 @@ def _given_unheard(said: int, law: Law) -> float:
     return law[2] if said < 0 else law[3]
 
 
+@part
+def anonymous(mass: np.ndarray, k: int) -> float:
+    """The probability that a target has been heard in no space."""
+    chance = 1.0
+    for space in range(mass.shape[1]):
+        chance *= mass[k, space, SILENT] + mass[k, space, UNHEARD]
+    return chance
+
+
+@kernel
+def identified(mass: np.ndarray) -> np.ndarray:
+    """(K,): whether each target has more likely than not been heard."""
+    heard = np.empty(len(mass), np.bool_)
+    for k in range(len(mass)):
+        heard[k] = anonymous(mass, k) < 0.5
+    return heard
+
+
 @kernel
 def sticking(law: Law) -> float:
     """The share of the unheard mass that goes to an identity on hearing it. The rest stays uniform."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.inference.messages import Likelihood
+from fusion.inference.messages import DENSITY, VX, VY, Likelihood
 from fusion.kernel import kernel
 from fusion.model.geodesy import at, to_plane
 from fusion.model.sensor import Sensor
@@ -46,7 +46,7 @@ def on_plane(
     state, turns = np.empty((len(target), 4)), np.empty((len(target), 2))
     for p, k in enumerate(target):
         x, y, cos, sin = to_plane(at(sites, p), at(place, k))
-        east, north = cos * outline[k, 0] - sin * outline[k, 1], sin * outline[k, 0] + cos * outline[k, 1]
+        east, north = cos * outline[k, VX] - sin * outline[k, VY], sin * outline[k, VX] + cos * outline[k, VY]
         state[p, 0], state[p, 1] = x - age[p] * east, y - age[p] * north
         state[p, 2], state[p, 3] = east - own[0], north - own[1]
         turns[p, 0], turns[p, 1] = cos, sin
@@ -72,10 +72,10 @@ def _whiten(
             x, y = cos * slope[p, d, 0] + sin * slope[p, d, 1], cos * slope[p, d, 1] - sin * slope[p, d, 0]
             u, v = cos * slope[p, d, 2] + sin * slope[p, d, 3], cos * slope[p, d, 3] - sin * slope[p, d, 2]
             backward = (x * x + y * y) * dt**3 / 3 - (x * u + y * v) * dt * dt + (u * u + v * v) * dt
-            weight = 1 / math.sqrt(noise[d] ** 2 + outline[k, 6] * backward)
+            weight = 1 / math.sqrt(noise[d] ** 2 + outline[k, DENSITY] * backward)
             u, v = u - dt * x, v - dt * y
             rows[p, d, 0], rows[p, d, 1], rows[p, d, 2], rows[p, d, 3] = weight * x, weight * y, weight * u, weight * v
-            rows[p, d, 4] = weight * (error[p, d] + u * outline[k, 0] + v * outline[k, 1])
+            rows[p, d, 4] = weight * (error[p, d] + u * outline[k, VX] + v * outline[k, VY])
             scale *= weight / math.sqrt(2 * math.pi)
         log_scale[p] = math.log(scale)
     return rows, log_scale

@@ -9,6 +9,10 @@ import numpy as np
 if TYPE_CHECKING:
     from fusion.inference.beliefs import Beliefs
 
+# The columns of an outline: a target's velocity, a generous covariance of its position (x is east) and variance of its
+# velocity for gates, and the density of its process noise.
+VX, VY, XX, XY, YY, VV, DENSITY = range(OUTLINE := 7)
+
 
 class Prediction(NamedTuple):
     """α: the beliefs at the end of the step, before its observations. Each `place` is its target's mean."""
@@ -17,7 +21,7 @@ class Prediction(NamedTuple):
     seconds: float
     beliefs: "Beliefs"
     outline: np.ndarray
-    """(K, 7): velocity (2), a generous position covariance (3) and velocity variance for gates, and noise density."""
+    """(K, OUTLINE): all that gates and linearisation need of each state, whatever its representation."""
 
 
 class Delta(NamedTuple):

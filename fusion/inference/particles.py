@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fusion.inference.gaussians import MAX_LOG
+from fusion.inference.kalman import MAX_LOG
 from fusion.inference.messages import Births, Likelihood
 from fusion.model.assumptions import Assumptions
 from fusion.model.geodesy import recentre

@@ -10,9 +10,21 @@ from fusion.inference.bias import Bias
 from fusion.inference.clutter import ClutterMap
 from fusion.inference.gating import gate, gate_on_line
 from fusion.inference.gaussians import Gaussians
-from fusion.inference.identity import HEARD
-from fusion.inference.lifecycle import under_way
-from fusion.inference.messages import Births, Delta, Gamma, Likelihood, Prediction
+from fusion.inference.identity import identified
+from fusion.inference.messages import (
+    OUTLINE,
+    VV,
+    VX,
+    VY,
+    XX,
+    YY,
+    Births,
+    Delta,
+    Gamma,
+    Likelihood,
+    Prediction,
+)
+from fusion.inference.passages import under_way
 from fusion.model.assumptions import BIRTHS_PER_FALSE_ALARM, PRUNE, Assumptions
 from fusion.model.channel import Channel
 from fusion.model.geodesy import leave_plane, places_of
@@ -83,19 +95,16 @@ class ScanProblem:
     def learn(self) -> None:
         """Feed the association that `gamma` found to the sensor's bias and clutter map."""
         beliefs, target, probability = self.alpha.beliefs, self.pairs.target, self.found.probability
-        identified = beliefs.identity[:, :, HEARD:].sum(axis=(1, 2)) > 0.5
+        named, likely = identified(beliefs.identity), probability > 0.01
         if self.site.bias.learns:
             heard = beliefs.quiet[:, self.site.world.reporting].min(axis=1, initial=np.inf)
-            sure = (identified & (heard <= self.alpha.seconds + Bias.FRESH))[target] & (probability > 0.01)
-            used = sure.nonzero()[0]
+            used = (likely & (named & (heard <= self.alpha.seconds + Bias.FRESH))[target]).nonzero()[0]
             rows = self.pairs.likelihood.rows[used]
             self.site.bias.learn(self.error[used], rows, self.alpha.outline[target[used]], probability[used])
         if self.site.clutter and self.points is not None:
-            likely = (probability > 0.01).nonzero()[0]
-            pairs = [self.pairs.observation[likely], beliefs.serial[target[likely]], probability[likely]]
-            self.site.clutter.learn(
-                self.cells, pairs, beliefs.serial, identified | beliefs.moved | under_way(self.alpha)
-            )
+            used, vouched = likely.nonzero()[0], named | beliefs.moved | under_way(self.alpha)
+            pairs = [self.pairs.observation[used], beliefs.serial[target[used]], probability[used]]
+            self.site.clutter.learn(self.cells, pairs, beliefs.serial, vouched)
 
     def _gate_unlocated(self, target: np.ndarray, origin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Gate on the first column alone."""
@@ -104,7 +113,7 @@ class ScanProblem:
         sites = origin.repeat(len(target), axis=0)
         state, _ = linearise.on_plane(self.alpha.beliefs.place, outline, target, sites, age, self.velocity)
         slope = sensor.jacobian(state)[:, 0] ** 2
-        position, velocity = outline[target, 2] + outline[target, 4], outline[target, 5]
+        position, velocity = outline[target, XX] + outline[target, YY], outline[target, VV]
         variance = slope[:, :2].sum(axis=1) * position + slope[:, 2:].sum(axis=1) * velocity + sensor.noise()[0] ** 2
         row, plot = gate_on_line(sensor.measure(state)[:, 0], np.sqrt(variance), self.values[:, 0], 0 in sensor.angles)
         return target[row], plot
@@ -134,7 +143,7 @@ class ScanProblem:
         rows, log_scale, *_ = linearise.likelihood(sensor, error, state, turns, age, outline, target)
         if self.site.world.settings.beliefs == "gaussian":
             return Likelihood(rows, log_scale - log_own), error
-        exact = linearise.Linearised(sensor, values, age, state, turns, outline[target, :2], log_own)
+        exact = linearise.Linearised(sensor, values, age, state, turns, outline[target, VX : VY + 1], log_own)
         return Likelihood(rows, log_scale - log_own, exact, np.arange(len(target))), error
 
     def _births(self, existence: np.ndarray) -> Births:
@@ -152,7 +161,7 @@ class ScanProblem:
             state, rows = self.still[born], np.arange(count)
             error = sensor.difference(self.values[born], sensor.measure(state))
             error[:, :2] = np.nan
-            rest = linearise.likelihood(sensor, error, state, self.turns[born], age, np.zeros((count, 7)), rows)
+            rest = linearise.likelihood(sensor, error, state, self.turns[born], age, np.zeros((count, OUTLINE)), rows)
             one = Gaussians(np.ones((count, 1)), mean[:, None], covariance[:, None])
             one.update(np.full(count, 1e-100), rows, np.ones(count), rest, ())
         return Births(existence, self.places[born], mean, covariance, np.full(count, airborne), np.full(count, -1))

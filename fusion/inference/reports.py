@@ -104,9 +104,8 @@ class ReportProblem:
             return held
         last = self.clusters.reports[self.clusters.starts[1:] - 1]
         spread = last[:, VARIANCE, None] * (1.0, 0.0, 1.0)
-        near = gate(
-            open_to.nonzero()[0], beliefs.place, self.alpha.outline, last[:, :3].copy(), spread, last[:, AGE].copy()
-        )
+        place, age = last[:, :3].copy(), last[:, AGE].copy()
+        near = gate(open_to.nonzero()[0], beliefs.place, self.alpha.outline, place, spread, age)
         alike = beliefs.airborne[near[0]] == self.kind[near[1]]
         count = len(self.key)
         codes = np.sort(np.concatenate([held[0] * count + held[1], (near[0] * count + near[1])[alike]]))
@@ -120,18 +119,14 @@ class ReportProblem:
             return
         pairs, target, group = pairs[held], target[held], group[held]
         table, starts, _ = self.clusters
-        rows, scale = clustering.likelihoods(
-            clustering.loosened(table), starts, beliefs.place, self.alpha.outline, target, group
-        )
+        table = clustering.loosened(table)
+        rows, scale = clustering.likelihoods(table, starts, beliefs.place, self.alpha.outline, target, group)
         loose = Likelihood(rows, scale + math.log(LOOSE) - self.log_birth[group])
         evidence, tight = beliefs.states.evidence(target, loose), self.pairs.likelihood
         better = evidence > self.evidence[pairs]
         pairs = pairs[better]
-        self.evidence[pairs], tight.rows[pairs], tight.log_scale[pairs] = (
-            evidence[better],
-            rows[better],
-            loose.log_scale[better],
-        )
+        self.evidence[pairs] = evidence[better]
+        tight.rows[pairs], tight.log_scale[pairs] = rows[better], loose.log_scale[better]
 
     def _not_new(self, delta: Delta, hit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The field model's other origins of a cluster: a wild position, and a target that has a cluster already."""

@@ -3,9 +3,10 @@
 import numpy as np
 
 from fusion.inference import identity as identities
+from fusion.inference import visibility
 from fusion.inference.beliefs import SLOWEST_INTERVAL, Beliefs, at_rest, columnwise
 from fusion.inference.beta import factor
-from fusion.inference.identity import HEARD, SILENT, UNHEARD
+from fusion.inference.identity import HEARD, SILENT
 from fusion.inference.messages import Delta, Gamma, Prediction
 from fusion.inference.particles import seed_at
 from fusion.kernel import kernel
@@ -44,7 +45,7 @@ def update(
             assert gamma.covered is not None
             beliefs.covered[:, gamma.source] = gamma.covered
             exposure = gamma.covered.astype(float)
-            in_sight = _in_sight(observed, beliefs.identity, weights.miss, gamma.target, mass, gamma.message)
+            in_sight = visibility.in_sight(observed, beliefs.identity, weights.miss, gamma.target, mass, gamma.message)
         else:
             in_sight = observed
             exposure = (link or 0.0) * beliefs.identity[:, channel.space, HEARD:].sum(axis=1)
@@ -55,7 +56,7 @@ def update(
             )
             if len(gamma.target):
                 _note_reports(beliefs, gamma.source, (observed > 0.5).nonzero()[0], world)
-        _learn(beliefs.visibility, gamma.source, channel.chances(alpha.seconds), exposure, in_sight)
+        visibility.learn(beliefs.visibility, gamma.source, channel.chances(alpha.seconds), exposure, in_sight)
         beliefs.quiet[observed > 0.5, gamma.source] = 0.0
         shares.append(share)
     return shares
@@ -101,48 +102,6 @@ def _normalise(
         existence[k] = existence[k] * total / ((1 - existence[k]) + existence[k] * total)
         observed[k] /= total
     return share, observed
-
-
-@kernel
-def _in_sight(
-    observed: np.ndarray,
-    identity: np.ndarray,
-    miss: np.ndarray,
-    target: np.ndarray,
-    mass: np.ndarray,
-    message: np.ndarray,
-) -> np.ndarray:
-    """As `observed`, but a plot on an identified target says that it is visible, whichever track took the plot.
-
-    Otherwise a twin that once won a ship's echo would keep it, while the ship was learned to be invisible.
-    """
-    alone = np.zeros(len(miss))
-    for p, k in enumerate(target):
-        alone[k] += mass[p] / message[p]
-    for k in range(len(miss)):
-        anonymous = 1.0
-        for space in range(identity.shape[1]):
-            anonymous *= identity[k, space, SILENT] + identity[k, space, UNHEARD]
-        alone[k] = alone[k] / (miss[k] + alone[k]) if anonymous < 0.5 else observed[k]
-    return alone
-
-
-@kernel
-def _learn(
-    visibility: np.ndarray,
-    source: int,
-    chances: np.ndarray,
-    exposure: np.ndarray,
-    observed: np.ndarray,
-) -> None:
-    """Bayes' rule on the level of visibility. `exposure` is how far a miss counts against a target."""
-    for k in range(len(observed)):
-        mean = 0.0
-        for level in range(len(chances)):
-            mean += visibility[k, source, level] * chances[level]
-        hit, miss = observed[k] / mean, (1 - observed[k]) / (1 - exposure[k] * mean)
-        for level in range(len(chances)):
-            visibility[k, source, level] *= hit * chances[level] + miss * (1 - exposure[k] * chances[level])
 
 
 def _note_reports(beliefs: Beliefs, source: int, heard: np.ndarray, world: Assumptions) -> None:

@@ -12,9 +12,7 @@ class Motion(Settings):
     """A motion model. A plugin may give other levels, or, for particles, override `sample` with any dynamics."""
 
     densities: tuple[PositiveFloat, ...] = Field(min_length=1, description="White acceleration of each mode, m²/s³.")
-    shares: tuple[PositiveFloat, ...] = Field(
-        min_length=1, description="The share of time that a target spends in each."
-    )
+    shares: tuple[PositiveFloat, ...] = Field(min_length=1, description="The share of time that is spent in each.")
     mixing_time: float = Field(60.0, gt=0, description="Seconds over which a target's mode is drawn anew.")
     speed_std: float = Field(5.0, gt=0, description="A new target's velocity, metres a second per axis.")
 

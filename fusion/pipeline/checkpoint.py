@@ -60,12 +60,11 @@ class CheckpointFile:
 
     def write(self, state: dict[str, Any], outputs: list[Any]) -> None:
         body = msgpack.packb({"settings": self.settings, "state": state, "outputs": outputs}, default=_extension)
+        outer = {"format": FORMAT, "version": VERSION, "crc32": zlib.crc32(body), "body": body}
         draft = self.path.with_name(self.path.name + ".new")
         try:
             with draft.open("wb") as file:
-                file.write(
-                    msgpack.packb({"format": FORMAT, "version": VERSION, "crc32": zlib.crc32(body), "body": body})
-                )
+                file.write(msgpack.packb(outer))
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.path)

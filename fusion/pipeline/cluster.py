@@ -85,15 +85,12 @@ def ray_session(address: str | None, actors: int) -> Iterator[None]:
         # Ray announces each death on standard output, among the tracks, and has no setting for that.
         announce, ray._private.worker.print_to_stdstream = ray._private.worker.print_to_stdstream, _ignore
         private = {"address": "local", "num_cpus": actors, "num_gpus": 0, "include_dashboard": False, "_temp_dir": home}
+        options, aim = ({"address": address}, f"attach to Ray at {address}") if address else (private, "start Ray")
         try:
             try:
-                ray.init(
-                    **({"address": address} if address else private), logging_level=logging.ERROR, log_to_driver=False
-                )
+                ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
             except Exception as error:
-                raise FusionError(
-                    f"cannot {f'attach to Ray at {address}' if address else 'start Ray'}: {error}"
-                ) from None
+                raise FusionError(f"cannot {aim}: {error}") from None
             yield
         finally:
             ray.shutdown()

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from fusion.errors import ConfigError
-from fusion.inference import chi, identity, lifecycle
+from fusion.inference import chi, contests, identity, lifecycle, passages
 from fusion.inference.beliefs import Beliefs, columnwise, predict, renew, representation, start
 from fusion.inference.estimates import MAX_SOURCES, Estimator
 from fusion.inference.messages import Births, Delta, Gamma, Prediction
@@ -73,7 +73,7 @@ class Coordinator:
         lifecycle.yield_to_elders(self.beliefs, gammas, shares)
         if world.field:
             self.sightings.learn(self.beliefs, gammas, shares, dt)
-            lifecycle.note_motion(alpha)
+            passages.note_motion(alpha)
             for source, share in loop.delta.link.items():
                 self.link_up[source] = self.link_up[source] + dt if share > 0.5 else 0.0
         self.time = time
@@ -88,7 +88,7 @@ class Coordinator:
         named = identity.estimate(beliefs.keys, beliefs.identity)
         if len(ready := self._ready()):
             if world.field:
-                lifecycle.settle_identities(beliefs, named[0], named[1], ready, self.time, world)
+                contests.settle_identities(beliefs, named[0], named[1], ready, self.time, world)
                 ready = self._ready()
             beliefs.track_id[ready] = self.track_ids + 1 + np.arange(len(ready))
             self.track_ids += len(ready)

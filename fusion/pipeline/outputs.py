@@ -51,6 +51,9 @@ class Output:
     def save(self) -> list[Any]:
         return [self.guarded(self.writer.checkpoint), self.last, self.ended, self.seen]
 
+    def counts(self) -> dict[str, int]:
+        return self.writer.counts() if hasattr(self, "writer") else {}
+
     def close(self) -> None:
         self.guarded(self.writer.close)
 

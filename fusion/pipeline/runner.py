@@ -56,14 +56,15 @@ def run(
         raise ConfigError("--speed paces recordings, and live feeds follow the clock; leave it out")
     with ExitStack() as stack:
         job = Run(loaded, CheckpointFile(Path(checkpoint), loaded) if checkpoint else None, speed)
-        stack.callback(job.health.close)
         if metrics:
-            job.health.serve(str(metrics))
+            from fusion.pipeline.metrics import serving
+
+            stack.enter_context(serving(job.health, str(metrics)))
         if engine == "ray":
             from fusion.pipeline.cluster import ray_session
 
             stack.enter_context(ray_session(ray_address, len(loaded.sources) + 1))
-            from fusion.pipeline.actors import RayEngine  # only now is it safe to import Ray
+            from fusion.pipeline.ray_engine import RayEngine  # only now is it safe to import Ray
 
             job.engine = RayEngine(loaded, job.pace.stopping)
         else:

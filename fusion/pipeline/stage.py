@@ -131,9 +131,7 @@ class SourceStage:
         tally, site = self.feed.tally, self.associator.site
         counts: dict[str, Any] = {key: Counter(dict(getattr(tally, key))) for key in ("rejected", "skipped", "notes")}
         copy = replace(tally, examples=dict(tally.examples), **counts)  # a live feed's thread goes on counting
-        learned = (
-            dict(zip(site.bias.names, site.bias.estimate().tolist(), strict=False)) if site and site.bias.learns else {}
-        )
+        learned = site.bias.learned() if site else {}
         return Status(copy, learned, dict(self.watch.seconds), f"{socket.gethostname()}:{os.getpid()}", self.feed.span)
 
     def close(self) -> None:
