@@ -41,8 +41,11 @@ class RayStages:
                 del self._behind[index]
                 self._gather({index: call})
         shared = [ray.put(value) if _size(value) > SHARED else value for value in arguments]
-        results = self._gather({i: self.actors[i].call.remote(method, *shared) for i in which if i not in self._behind})
+        asked = {i: self.actors[i].call.remote(method, *shared) for i in which if i not in self._behind}
+        results = self._gather(asked)
         self.bytes_moved += _size(arguments) + _size(list(results.values()))
+        for index in asked.keys() - results.keys() if method == "begin" else ():
+            self.actors[index].call.remote("forgo")
         for index, saved in results.items() if method == "save" else ():
             self._openings[index] = (*self._openings[index][:-1], saved)
         return results

@@ -61,7 +61,7 @@ class SourceStage:
     def __init__(self, source: Source) -> None:
         self.source, self.watch = source, Stopwatch()
         self.feed: Recording | None = None
-        self.time, self.taken = -math.inf, 0
+        self.time, self.taken, self._in_hand = -math.inf, 0, 0
 
     @_names_source
     def prepare(self) -> Sensor | ReportingSystem:
@@ -73,7 +73,7 @@ class SourceStage:
     @_names_source
     def open(self, channel: Channel, world: Assumptions, draws: bool, saved: dict[str, Any] | None) -> Answer:
         """Start, or go back to what `save` gave. `draws` asks for the positions of observations in each answer."""
-        self.associator, self.draws = Associator(channel, world), draws
+        self.associator, self.draws, self._in_hand = Associator(channel, world), draws, 0
         self.time, self.taken = (saved["time"], saved["taken"]) if saved else (-math.inf, 0)
         if saved and self.associator.site:
             self.associator.site.restore(saved["site"])
@@ -97,7 +97,8 @@ class SourceStage:
         assert self.feed
         self.watch.lap(None)
         batches = list(self.feed.take(alpha.time))
-        self.time, self.taken = alpha.time, self.taken + sum(map(len, batches))
+        self._in_hand = sum(map(len, batches))
+        self.time, self.taken = alpha.time, self.taken + self._in_hand
         self.watch.lap("read")
         gammas = self.associator.begin(batches, alpha, delta)
         self.watch.lap("associate")
@@ -109,6 +110,11 @@ class SourceStage:
         gammas = self.associator.again(delta)
         self.watch.lap("associate")
         return self._answer(gammas, None)
+
+    def forgo(self) -> None:
+        """The answer to `begin` came too late, so its observations were not used."""
+        assert self.feed
+        self.feed.tally.reject("its actor missed the step", f"at time {self.time:.0f}", self._in_hand)
 
     def rest(self, until: float) -> None:
         """The step is over. Decode the next one's input while the coordinator works."""

@@ -96,6 +96,26 @@ class Beacons(Marked, fusion.ReportingSystem):
                 yield fusion.Reports(*map(np.array, ([moment], [self.ship], [0.01 * self.ship], [east])))
 
 
+class Sluggish(fusion.Source, fusion.RangeBearing):
+    """A live radar whose measurement model hangs while the file NAME.stall exists."""
+
+    @property
+    def live(self):
+        return True
+
+    def read(self, tally):
+        while True:
+            time.sleep(0.2)
+            tally.read += 1
+            yield fusion.Scan(time.time(), (0.0, 0.0), np.array([[1000.0, 45.0]]))
+
+    def locate(self, values):
+        while (FOLDER / f"{self.name}.stall").exists():
+            (FOLDER / f"{self.name}.inside").touch()
+            time.sleep(0.05)
+        return super().locate(values)
+
+
 class Faulty(fusion.Source, fusion.RangeBearing):
     """Raises in the method named by `fault`."""
 
@@ -152,7 +172,7 @@ if (FOLDER / "profile").exists() and "ray" in sys.modules:  # in actors only
 
 @fusion.hookimpl
 def fusion_sources():
-    return {kind.__name__.lower(): kind for kind in (Radar, Reports, Archive, Meeting, Beacons, Faulty)}
+    return {kind.__name__.lower(): kind for kind in (Radar, Reports, Archive, Meeting, Beacons, Sluggish, Faulty)}
 
 
 @fusion.hookimpl

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -123,6 +124,19 @@ def test_live_tracks_keep_their_ids_whatever_is_killed(cluster, bench):
     rows = bench.rows()
     assert len({(row["identity"], row["track_id"]) for row in rows}) == 2
     assert len({(row["time"], row["track_id"]) for row in rows}) == len(rows)
+
+
+def test_what_a_live_actor_answers_too_late_is_counted(cluster, bench):
+    radar = {"type": "sluggish", "name": "radar", "scan_period": 0.2, "max_range": 5000}
+    bench.configure([radar, {"type": "beacons", "name": "ais", "ship": 1}], step=0.5, latency=0.5)
+    (bench / "radar.stall").touch()
+    cluster.launch(bench)
+    bench.until((bench / "radar.inside").exists)
+    bench.until(lambda: "source radar does not answer" in bench.log)
+    (bench / "radar.stall").unlink()
+    bench.until(lambda: ": its actor missed the step" in bench.log)
+    bench.process.terminate()
+    assert re.search(r"radar: read .*its actor missed the step [1-9]", bench.finish())
 
 
 def test_a_file_that_is_missing_on_a_node_names_it(cluster, bench):
