@@ -23,6 +23,7 @@ def replay_tables(patterns: Sequence[str], assignments: Sequence[str]) -> dict[s
     named = [text.removeprefix("type=") for text in assignments if text.startswith("type=")]
     if named and "path" not in registry.named("source", named[-1], "--set type").model_fields:
         raise ConfigError(f"--set type={named[-1]}: that source reads no file; choose another, or use `fusion run`")
+    table: dict[str, Any]
     groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
     for path in _files(patterns):
         table = {"type": named[-1], "path": path} if named else _recognised(kinds, path)

@@ -135,9 +135,8 @@ def likelihoods(
     """`Likelihood.rows` and `log_scale` for pairs of a target and a cluster."""
     rows, log_scale = np.zeros((len(target), 4, 5)), np.empty(len(target))
     for p, k in enumerate(target):
-        log_scale[p] = _compress(
-            reports, starts[group[p]], starts[group[p] + 1], at(place, k), outline[k, DENSITY], rows, p
-        )
+        first, last = starts[group[p]], starts[group[p] + 1]
+        log_scale[p] = _compress(reports, first, last, at(place, k), outline[k, DENSITY], rows, p)
     return rows, log_scale
 
 
