@@ -19,6 +19,14 @@ def load(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: i
 
 
 @part
+def save(one: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, j: int) -> None:
+    for a in range(4):
+        mean[k, j, a] = one[4, a]
+        for b in range(4):
+            covariance[k, j, a, b] = one[a, b]
+
+
+@part
 def add_moments(total: np.ndarray, weight: float, one: np.ndarray) -> None:
     """Add to a weighted sum of first and second moments."""
     for a in range(4):

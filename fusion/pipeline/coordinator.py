@@ -9,6 +9,7 @@ import numpy as np
 from fusion.errors import ConfigError
 from fusion.inference import chi, contests, identity, lifecycle, passages
 from fusion.inference.beliefs import Beliefs, columnwise, predict, renew, representation, start
+from fusion.inference.coalescence import untangle
 from fusion.inference.estimates import MAX_SOURCES, Estimator
 from fusion.inference.messages import Births, Delta, Gamma, Prediction
 from fusion.inference.outer import FieldLoop, PaperLoop
@@ -74,6 +75,7 @@ class Coordinator:
         if world.field:
             self.sightings.learn(self.beliefs, gammas, shares, dt)
             passages.note_motion(alpha)
+            untangle(alpha)
             for source, share in loop.delta.link.items():
                 self.link_up[source] = self.link_up[source] + dt if share > 0.5 else 0.0
         self.time = time
