@@ -10,6 +10,8 @@ from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.tally import Tally
 
+MAX_TIME = 1e10  # Unix seconds; a later time is in milliseconds, and no sink could write its date
+
 
 def screen(batch: object, model: Sensor | ReportingSystem, tally: Tally) -> Scan | Reports | None:
     """The batch without its unusable rows, which are counted; None if nothing of it is left."""
@@ -18,7 +20,7 @@ def screen(batch: object, model: Sensor | ReportingSystem, tally: Tally) -> Scan
         if any(column is not None and len(column) != len(batch) for column in columns):
             raise ValueError("a batch's columns must have the same length")
     if isinstance(batch, Reports) and isinstance(model, ReportingSystem):
-        good = np.isfinite(batch.time) & (np.abs(batch.lat) <= 90) & (np.abs(batch.lon) <= 360)
+        good = (np.abs(batch.time) < MAX_TIME) & (np.abs(batch.lat) <= 90) & (np.abs(batch.lon) <= 360)
         if not good.all():
             tally.reject("no valid time and position", count=int((~good).sum()))
             batch = batch[good]
@@ -36,7 +38,7 @@ def _screen_scan(scan: Scan, columns: int, tally: Tally) -> Scan | None:
     if len(values) > MAX_PLOTS:
         tally.reject(f"scan of over {MAX_PLOTS:,} plots", f"the scan at {scan.time:.0f}", len(values))
         return None
-    if not (np.isfinite(scan.time + scan.origin[1]) and abs(scan.origin[0]) <= 90):
+    if not (abs(scan.time) < MAX_TIME and abs(scan.origin[0]) <= 90 and np.isfinite(scan.origin[1])):
         tally.reject("no valid time and position", count=len(values))
         return None
     values = values.reshape(-1, columns)

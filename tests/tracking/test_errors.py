@@ -45,6 +45,8 @@ def test_a_motion_model_needs_a_share_for_each_density():
         (10, {"ais": [SCAN]}, TypeError, "must be Reports, not Scan"),
         (10, {"radar": [REPORT]}, TypeError, "must be Scan, not Reports"),
         (10, {"ais": [replace(REPORT, lat=np.array([91.0]))]}, ValueError, "ais: no valid time and position"),
+        (10, {"ais": [replace(REPORT, time=1000 * REPORT.time)]}, ValueError, "ais: no valid time"),
+        (10, {"radar": [replace(SCAN, time=1000 * SCAN.time)]}, ValueError, "radar: no valid time"),
         (10, {"ais": [replace(REPORT, identity=np.array([1, 2]))]}, ValueError, "length"),
         (10, {"radar": [replace(SCAN, values=np.ones((2, 3)))]}, ValueError, r"shape \(plots, 2\)"),
         (10, {"radar": [replace(SCAN, values=np.full((1, 2), np.nan))]}, ValueError, "radar: no valid"),
