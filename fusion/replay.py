@@ -23,13 +23,14 @@ def replay_tables(patterns: Sequence[str], assignments: Sequence[str]) -> dict[s
     named = [text.removeprefix("type=") for text in assignments if text.startswith("type=")]
     if named and "path" not in registry.named("source", named[-1], "--set type").model_fields:
         raise ConfigError(f"--set type={named[-1]}: that source reads no file; choose another, or use `fusion run`")
-    table: dict[str, Any]
     groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
     for path in _files(patterns):
         table = {"type": named[-1], "path": path} if named else _recognised(kinds, path)
         given = table.pop("path")
         groups.setdefault(repr(table), (table, []))[1].append(given)
-    sources = [table | {"path": paths if len(paths) > 1 else paths[0]} for table, paths in groups.values()]
+    sources = [table for table, _ in groups.values()]
+    for table, paths in groups.values():
+        table["path"] = paths if len(paths) > 1 else paths[0]
     tracker: dict[str, Any] = {"step": 10.0}
     takers = [(tracker, TrackerSettings.model_fields), *((t, kinds[t["type"]].model_fields) for t in sources)]
     known = [key for _, keys in takers for key in keys]

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import ValidationError
 from typer import Argument, Option
 
 import fusion
 from fusion import ConfigError, FusionError
+from fusion_io.options import checked
 from fusion_map.sinks import HtmlSink, PictureSink, PngSink
 
 
@@ -38,10 +38,5 @@ def report(
 def _sink(path: Path, settings: dict[str, Any]) -> tuple[str, PictureSink]:
     for name, kind in (("html", HtmlSink), ("png", PngSink)):
         if kind.recognise(str(path)):
-            try:
-                return name, kind.model_validate({"path": path} | settings)
-            except ValidationError as error:
-                first = error.errors()[0]
-                key, cause = first["loc"][0], first["msg"].removeprefix("Value error, ")
-                raise ConfigError(f"--{key}: {cause if key in kind.model_fields else 'only for a page'}") from None
+            return name, checked(kind, {"path": path} | settings, unknown="only for a page")
     raise ConfigError(f"cannot draw {path.name}; name an .html or .png file")

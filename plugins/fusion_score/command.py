@@ -6,11 +6,11 @@ import tomllib
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import ValidationError
 from typer import Argument, Option
 
 from fusion import ConfigError, FusionError, evaluation
 from fusion_io.dialect import Dialect
+from fusion_io.options import checked
 from fusion_score.reading import read_trajectories
 
 PER_STEP = ("times", "localisation", "missed", "false", "switch", "gospa", "false_tracks", "identity_errors")
@@ -61,10 +61,4 @@ def _dialect(settings: list[str]) -> Dialect:
         except tomllib.TOMLDecodeError:  # text needs no quotes
             key, _, text = setting.partition("=")
             values[key.strip()] = text.strip()
-    try:
-        return Dialect.model_validate(values)
-    except ValidationError as error:
-        first = error.errors()[0]
-        key, cause = str(first["loc"][0]), first["msg"].removeprefix("Value error, ")
-        cause = cause if key in Dialect.model_fields else f"unknown; use {', '.join(Dialect.model_fields)}"
-        raise ConfigError(f"--set {key}: {cause}") from None
+    return checked(Dialect, values, unknown=f"unknown; use {', '.join(Dialect.model_fields)}", flag="--set ")

@@ -15,7 +15,7 @@ from fusion_io.columns import DATE, LAT, LON, TIME, Column, Schema
 from fusion_io.dialect import Dialect
 
 if TYPE_CHECKING:
-    from fusion_io.table import Rows
+    from fusion_io.rows import Rows
 
 Columns = dict[str, np.ndarray]
 SCHEMA = Schema(
@@ -41,7 +41,7 @@ def read_positions(
     tally, parts = Tally(), []
     for rows in table.read(path, [schema], tally, dialect):
         rows.require("time", "lat", "lon")
-        rows.reject((np.abs(rows["lat"]) > 90) | (rows["lon"] < -180) | (rows["lon"] > 360), "position out of range")
+        rows.reject_off_earth("lat", "lon")
         columns = {key: rows[key] for key in ("time", "lat", "lon")} | others(rows)
         parts.append({key: column[rows.kept] for key, column in columns.items()})
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import ValidationError
 from typer import Argument, Option
 
 import fusion
-from fusion import ConfigError, FusionError
+from fusion import FusionError
+from fusion_io.options import checked
 from fusion_sim.sources import Scenario, Simulation
 
 
@@ -28,12 +28,7 @@ def simulate(
     """Write a scenario's radar plots, reports, truth and configuration."""
     place = centre and {"lat": centre[0], "lon": centre[1]}
     settings = {"seed": seed, "duration": duration, "ships": ships, "radars": radars, "centre": place}
-    try:
-        simulation = Simulation.model_validate({"scenario": scenario} | settings)
-    except ValidationError as error:
-        first = error.errors()[0]
-        option = f"--{first['loc'][0]}: " if first["loc"] else ""
-        raise ConfigError(option + first["msg"].removeprefix("Value error, ")) from None
+    simulation = checked(Simulation, {"scenario": scenario} | settings)
     print(f"Track it with: fusion run {_write(simulation, folder, nmea=not reports_csv)}")
 
 

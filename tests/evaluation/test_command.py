@@ -48,7 +48,7 @@ def test_bad_rows_are_left_out_and_counted(tmp_path, caplog):
     path = tmp_path / "truth.csv.gz"
     path.write_bytes(gzip.compress((TRUTH + "1717243260,a,91,181,\n1717243270,a,95,0,\n1717243280,,0,0,\n").encode()))
     assert (read_trajectories(path).time - 1717243200).tolist() == [0, 25, 50]
-    assert f"position out of range: 2, first at {path}:5" in caplog.text
+    assert f"lat out of range: 2, first at {path}:5" in caplog.text
     assert f"no target: 1, first at {path}:7" in caplog.text
 
 
