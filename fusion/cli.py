@@ -6,6 +6,7 @@ import os
 import platform
 import sys
 from enum import StrEnum
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -34,6 +35,18 @@ RayAddress = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Attac
 Checkpoint = Annotated[Path | None, typer.Option(help="Save state here now and then; carry on from it if it exists.")]
 Speed = Annotated[float | None, typer.Option(metavar="X", help="Pace a replay at X times real time.")]
 Metrics = Annotated[str | None, typer.Option(metavar="[HOST:]PORT", help="Serve health figures to Prometheus.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"track-fusion {metadata.version('track-fusion')}")
+        raise typer.Exit
+
+
+def _introduce(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Fuse radar plots with AIS and ADS-B into identified tracks."""
 
 
 def run(
@@ -113,7 +126,7 @@ def main() -> None:
     log.setLevel(logging.INFO)
     try:
         app = typer.Typer(
-            help="Fuse radar plots with AIS and ADS-B into identified tracks.",
+            callback=_introduce,
             add_completion=False,
             pretty_exceptions_enable=False,
             rich_markup_mode=None,

@@ -25,7 +25,7 @@ def simulate(
     centre: Annotated[tuple[float, float] | None, Option(metavar="LAT LON", help="Where on Earth.")] = None,
     reports_csv: Annotated[bool, Option("--reports-csv", help="Write AIS as a CSV of positions, not NMEA.")] = False,
 ) -> None:
-    """Write a scenario's radar plots, reports, truth and configuration."""
+    """Write a scenario's plots, reports, truth and config."""
     place = centre and {"lat": centre[0], "lon": centre[1]}
     settings = {"seed": seed, "duration": duration, "ships": ships, "radars": radars, "centre": place}
     simulation = checked(Simulation, {"scenario": scenario} | settings)

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
 
@@ -64,6 +65,10 @@ def test_help_imports_neither_ray_nor_numba():
     assert "replay" in done.stdout
     assert "typer" in imported
     assert not imported & {"ray", "numba"}
+
+
+def test_version_is_the_installed_one(fusion_command):
+    assert fusion_command("--version").stdout == f"track-fusion {metadata.version('track-fusion')}\n"
 
 
 @pytest.mark.parametrize("fault", ["prepare", "read", "measure"])
