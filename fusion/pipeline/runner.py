@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from fusion.config import Config, load
 from fusion.errors import ConfigError, FusionError
 from fusion.model.assumptions import Assumptions
 from fusion.pipeline.checkpoint import CheckpointFile
-from fusion.pipeline.conductor import Plan, Step
+from fusion.pipeline.conductor import Plan, Report, Step
 from fusion.pipeline.engine import Engine, LocalEngine, LocalStages, Lost
 from fusion.pipeline.health import Health
 from fusion.pipeline.outputs import Output, PipeClosed
@@ -166,16 +166,16 @@ class Run:
             assert step.tracks is not None
             now = time.monotonic()
             saving = (self.file or self.engine.can_lose) and (self.live or now > self._save_due) and not step.failure
-            reporting = now > self._report_due
-            pause = saving or reporting or pace.waits or pace.stopping.is_set() or step.failure
-            # On Ray the next step is under way while this one is written.
+            pause = saving or pace.waits or pace.stopping.is_set() or step.failure
+            # On Ray the next step is under way while this one is written, so the report is queued ahead of it.
+            report = self.engine.submit("report") if now > self._report_due else None
             coming = None if pause or step.next_time is None else self.engine.submit("advance", step.next_time)
             if saving:
                 self._write_and_save(step.tracks)
             else:
                 self._write(step.tracks)
-            if reporting:
-                self._report()
+            if report:
+                self._report(report)
                 self.health.show_progress()
         if step.tracks is not None and self.file and not step.failure:
             self._write_and_save(step.tracks)
@@ -203,8 +203,8 @@ class Run:
         now = time.monotonic()
         self._save_due = now + max(SAVE_PERIOD, (now - began) / SAVE_SHARE)
 
-    def _report(self) -> None:
+    def _report(self, asked: Callable[[], Report] | None = None) -> None:
         began = time.monotonic()
-        self.health.update(self.engine.submit("report")())
+        self.health.update((asked or self.engine.submit("report"))())
         now = time.monotonic()
         self._report_due = now + (0 if self.live else max(REPORT_PERIOD, (now - began) / SAVE_SHARE))
