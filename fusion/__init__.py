@@ -1,6 +1,6 @@
 """A multitarget tracker that fuses sensor plots with what targets report of themselves.
 
-The public API is what this module, `fusion.evaluation` and `fusion.testing` export.
+The public API is what this module, `fusion.io`, `fusion.evaluation` and `fusion.testing` export.
 """
 
 from importlib import import_module

@@ -1,15 +1,27 @@
 """The base of everything configurable: a setting is declared once, with its type, default and help."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo
+
+from fusion.errors import ConfigError
 
 
 class Settings(BaseModel):
     """An immutable pydantic model that refuses unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def from_options(cls, values: dict[str, Any], unknown: str = "unknown", flag: str = "--") -> Self:
+        """From a command's options. A mistake is named by its `flag` and key; `unknown` is said of a wrong key."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+        cause = unknown if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
+        raise ConfigError(f"{flag}{error['loc'][0]}: {cause}" if error["loc"] else cause)
 
 
 class LatLon(Settings):

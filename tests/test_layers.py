@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PLUGINS = sorted(folder for folder in (ROOT / "plugins").glob("fusion_*") if any(folder.glob("*.py")))
-PUBLIC = ("fusion", "fusion.evaluation", "fusion.testing")
+PUBLIC = ("fusion", "fusion.evaluation", "fusion.io", "fusion.testing")
 PURE = {"collections", "dataclasses", "functools", "hashlib", "itertools", "math", "numba", "numpy", "scipy", "typing"}
 
 

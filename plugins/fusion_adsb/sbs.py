@@ -8,8 +8,7 @@ from math import isnan, nan
 import numpy as np
 
 from fusion import Reports, Tally
-from fusion_io.blocks import MAX_LINE, TOO_LONG, Block
-from fusion_io.columns import KNOT
+from fusion.io import KNOT, MAX_LINE, TOO_LONG, Block
 
 _NOT_ICAO = 1 << 24  # added to an address that is marked `~`, so that it is no real aircraft's
 _MULTILATERATION_STD = 150.0  # metres

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fusion import Reports, Tally
-from fusion_io.latest import Latest
+from fusion.io import Latest
 
 _VELOCITY_IS_FRESH = 5.0  # seconds
 _COPIES_WITHIN = 2.0

@@ -11,18 +11,15 @@ import numpy as np
 from pydantic import Field
 
 from fusion import Reports, Tally
+from fusion.io import FeedClock, Log, in_time_order, sample, wild, zone
 from fusion_adsb.sbs import Parser
 from fusion_adsb.sky import Sky
-from fusion_io import logs, vetting
-from fusion_io.blocks import sample
-from fusion_io.ordering import in_time_order
-from fusion_io.settings import zone
 
 _MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?([,;\t])[ "]*\d"?\1')
 _ZONELESS = "times read as UTC; if the receiver wrote local time, set timezone"
 
 
-class AdsbSbs(logs.Log):
+class AdsbSbs(Log):
     """ADS-B in SBS-1 (BaseStation) lines, from logs or from a receiver's port 30003."""
 
     identity_type: str = Field("icao", description="The identity space. Sources with the same one share identities.")
@@ -43,24 +40,24 @@ class AdsbSbs(logs.Log):
                 yield reports or None
             return
         yield from filter(len, map(sky.reports, in_time_order(self._recorded(tally), tally)))
-        logs.require_times(tally)
+        self.require_times(tally)
 
     def _heard(self, tally: Tally) -> Iterator[Reports]:
-        parser, clock = Parser(tally, zone(self.timezone), time.time()), vetting.FeedClock(str(self.url), tally)
-        for block in self.arrivals(tally):
+        parser, clock = Parser(tally, zone(self.timezone), time.time()), FeedClock(str(self.url), tally)
+        for block in next(self.lines(tally)):
             lines = parser.parse(block)[0]
             yield replace(lines, time=clock.times(lines.time))
 
     def _recorded(self, tally: Tally) -> Iterator[Reports]:
-        for blocks in self.recordings(tally):
+        for blocks in self.lines(tally):
             parser, lines_before = Parser(tally, zone(self.timezone)), tally.read
             for block in blocks:
                 lines, numbers = parser.parse(block)
-                bare, wild = np.isnan(lines.time), vetting.wild(lines.time)
+                bare, far = np.isnan(lines.time), wild(lines.time)
                 if not bare.all() and "timezone" not in self.model_fields_set and _ZONELESS not in tally.notes:
                     tally.note(_ZONELESS, block.origin)
                 lines.time[bare] = self.paced(lines_before + numbers[bare] - 1)
-                for reason, rows in ((logs.NO_TIME, np.isnan(lines.time)), ("time far from its neighbours'", wild)):
+                for reason, rows in ((self.NO_TIME, np.isnan(lines.time)), ("time far from its neighbours'", far)):
                     if rows.any():
                         tally.reject(reason, block.where(numbers[rows][0]), rows.sum())
-                yield lines[np.isfinite(lines.time) & ~wild]
+                yield lines[np.isfinite(lines.time) & ~far]

@@ -5,8 +5,8 @@ from statistics import median_low
 import numpy as np
 
 from fusion import Tally
+from fusion.io import Block
 from fusion_ais.messages import Messages
-from fusion_io.blocks import Block
 
 MAX_HELD = 100_000  # messages that may wait for a clock
 _STALE = 50_000  # lines after which a clock has stopped

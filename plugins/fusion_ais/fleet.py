@@ -3,9 +3,8 @@
 import numpy as np
 
 from fusion import Reports, Tally
+from fusion.io import KNOT, Latest
 from fusion_ais.messages import AIRCRAFT, LONG_RANGE, NO_SECOND, Messages
-from fusion_io.columns import KNOT
-from fusion_io.latest import Latest
 
 MAX_DELAY = 30.0  # seconds from a fix to its reception, beyond which its second is not believed
 _CLOCK_ERROR = 2.0  # seconds by which a fix may seem to follow its reception

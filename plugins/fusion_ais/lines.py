@@ -7,10 +7,9 @@ from datetime import tzinfo
 import numpy as np
 
 from fusion import Tally
+from fusion.io import MAX_LINE, TOO_LONG, Block, wild
 from fusion_ais import stamps
 from fusion_ais.text import Text
-from fusion_io.blocks import MAX_LINE, TOO_LONG, Block
-from fusion_io.vetting import wild
 
 KIND, COUNT, NUMBER = 3, 7, 9  # offsets in `!AIVDM,2,1,`: of VDM, the count of fragments, and this one's number
 _SHUFFLED = 32  # lines by which a Gatehouse line may be parted from its sentence

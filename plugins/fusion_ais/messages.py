@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fusion.io import KNOT, Batch
 from fusion_ais import stamps
 from fusion_ais.fragments import Payloads
 from fusion_ais.lines import Lines
-from fusion_io.batch import Batch
-from fusion_io.columns import KNOT
 
 NO_SECOND = 60
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27

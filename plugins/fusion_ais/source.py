@@ -11,21 +11,18 @@ import numpy as np
 from pydantic import Field
 
 from fusion import Reports, Tally
+from fusion.io import Block, FeedClock, Log, by_time, in_time_order, sample, zone
 from fusion_ais.clock import Timekeeper
 from fusion_ais.fleet import MAX_DELAY, Fleet
 from fusion_ais.fragments import Assembler
 from fusion_ais.lines import Lines, unparted
 from fusion_ais.messages import NO_SECOND, Messages, decode
-from fusion_io import logs, vetting
-from fusion_io.blocks import Block, sample
-from fusion_io.ordering import by_time, in_time_order
-from fusion_io.settings import zone
 
 _SENTENCE = re.compile(rb"[!$][A-Z0-9]{2}VD[MO],\d")
 _LIVE_DELAY = 4.0  # seconds; an earlier fix time could miss its step
 
 
-class AisNmea(logs.Log):
+class AisNmea(Log):
     """AIS in NMEA 0183 sentences, from logs in any common dialect or from a live feed."""
 
     identity_type: str = Field("mmsi", description="The identity space. Sources with the same one share identities.")
@@ -52,11 +49,11 @@ class AisNmea(logs.Log):
             if cut:
                 yield reports[:cut]
         yield from filter(len, held)
-        logs.require_times(tally)
+        self.require_times(tally)
 
     def _heard(self, tally: Tally, own: set[int]) -> Iterator[Messages | None]:
-        assembler, clock = Assembler(tally), vetting.FeedClock(str(self.url), tally)
-        for block in unparted(self.arrivals(tally)):
+        assembler, clock = Assembler(tally), FeedClock(str(self.url), tally)
+        for block in unparted(next(self.lines(tally))):
             if not block.data:
                 yield None
                 continue
@@ -67,7 +64,7 @@ class AisNmea(logs.Log):
 
     def _recorded(self, tally: Tally, own: set[int]) -> Iterator[Messages]:
         """Every file's messages, with their times of reception."""
-        for blocks in self.recordings(tally):
+        for blocks in self.lines(tally):
             assembler, keeper = Assembler(tally), Timekeeper(tally, use_base_stations=self.start is None)
             block, lines_before = None, tally.read
             for block in unparted(blocks):
@@ -84,7 +81,7 @@ class AisNmea(logs.Log):
         """Where the log gave no time, that of `start` and `rate`, which says nothing of a fix's second."""
         bare = np.isnan(messages.time)
         if bare.any() and self.start is None:
-            tally.reject(logs.NO_TIME, block.where(messages.line[bare][0]), int(messages.parts[bare].sum()))
+            tally.reject(self.NO_TIME, block.where(messages.line[bare][0]), int(messages.parts[bare].sum()))
             return messages[~bare]
         messages.time[bare] = self.paced(lines_before + messages.line[bare] - 1)
         messages.second[bare] = NO_SECOND

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fusion_io.columns import DATE, LAT, LON, TIME, Column, Schema
-from fusion_io.rows import Rows
+from fusion.io import DATE, LAT, LON, TIME, Column, Rows, Schema
 from fusion_map.step import NUMBERS, TEXTS, Step
 from fusion_score.reading import read_positions, unguarded
 from fusion_sinks.columns import Columns, take

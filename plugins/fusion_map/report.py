@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 import fusion
 from fusion import ConfigError, FusionError
-from fusion_io.options import checked
 from fusion_map.sinks import HtmlSink, PictureSink, PngSink
 
 
@@ -38,5 +37,5 @@ def report(
 def _sink(path: Path, settings: dict[str, Any]) -> tuple[str, PictureSink]:
     for name, kind in (("html", HtmlSink), ("png", PngSink)):
         if kind.recognise(str(path)):
-            return name, checked(kind, {"path": path} | settings, unknown="only for a page")
+            return name, kind.from_options({"path": path} | settings, unknown="only for a page")
     raise ConfigError(f"cannot draw {path.name}; name an .html or .png file")

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fusion import ConfigError
-from fusion_io.batch import Batch
-from fusion_io.rows import Rows
+from fusion.io import Batch, Rows
 from fusion_radar.schemas import RELATIVE
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion import FusionError, LatLon, Scan
-from fusion_io.ordering import by_time
+from fusion.io import by_time
 from fusion_radar.plots import NO_PLOTS, Plots, geod
 
 MAX_HELD = 5_000_000  # plots of scans that have not ended

@@ -1,6 +1,6 @@
 """The tables that hold plots."""
 
-from fusion_io.columns import ANGLE, DATE, LAT, LENGTH, LON, SPEED, TIME, Column, Schema
+from fusion.io import ANGLE, DATE, LAT, LENGTH, LON, SPEED, TIME, Column, Schema
 
 RELATIVE = "relative_bearing rel_bearing bearing_relative bearing_rel"
 _CARRIERS = ("sensor", "radar", "own", "own_ship", "platform")

@@ -5,10 +5,7 @@ import re
 import numpy as np
 
 from fusion import Reports
-from fusion_io.cells import EMPTY, UNREADABLE, is_blank, number
-from fusion_io.columns import KNOT
-from fusion_io.header import Header
-from fusion_io.rows import Rows
+from fusion.io import KNOT, Header, Rows, is_blank, number
 
 LOST = -1
 MAX_SPEED = 2000.0  # metres a second
@@ -58,7 +55,7 @@ def _identities(rows: Rows, identity_type: str) -> np.ndarray:
 def _address(text: str) -> float:
     if re.fullmatch(r"(0x)?[0-9a-f]{1,6}", text, re.I):
         return int(text, 16)
-    return EMPTY if is_blank(text) else UNREADABLE
+    return np.nan if is_blank(text) else np.inf
 
 
 def _label(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fusion_io.columns import ANGLE, DATE, LAT, LON, SPEED, TIME, Column, Schema
+from fusion.io import ANGLE, DATE, LAT, LON, SPEED, TIME, Column, Schema
 
 _FIX = {"time": TIME, "lat": LAT, "lon": LON}
 _MMSI = {"mmsi": Column("mmsi user_id")}

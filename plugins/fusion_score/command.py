@@ -9,8 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from fusion import ConfigError, FusionError, evaluation
-from fusion_io.dialect import Dialect
-from fusion_io.options import checked
+from fusion.io import Dialect
 from fusion_score.reading import read_trajectories
 
 PER_STEP = ("times", "localisation", "missed", "false", "switch", "gospa", "false_tracks", "identity_errors")
@@ -61,4 +60,4 @@ def _dialect(settings: list[str]) -> Dialect:
         except tomllib.TOMLDecodeError:  # text needs no quotes
             key, _, text = setting.partition("=")
             values[key.strip()] = text.strip()
-    return checked(Dialect, values, unknown=f"unknown; use {', '.join(Dialect.model_fields)}", flag="--set ")
+    return Dialect.from_options(values, unknown=f"unknown; use {', '.join(Dialect.model_fields)}", flag="--set ")

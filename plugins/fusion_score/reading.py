@@ -4,18 +4,12 @@ import logging
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fusion import FusionError, Tally
 from fusion.evaluation import Trajectories
-from fusion_io.cells import is_blank
-from fusion_io.columns import DATE, LAT, LON, TIME, Column, Schema
-from fusion_io.dialect import Dialect
-
-if TYPE_CHECKING:
-    from fusion_io.rows import Rows
+from fusion.io import DATE, LAT, LON, TIME, Column, Dialect, Rows, Schema, is_blank, read_table
 
 Columns = dict[str, np.ndarray]
 SCHEMA = Schema(
@@ -33,13 +27,11 @@ def read_trajectories(path: Path | str, dialect: Dialect | None = None) -> Traje
 
 
 def read_positions(
-    path: Path, schema: Schema, others: "Callable[[Rows], Columns]", dialect: Dialect | None = None
+    path: Path, schema: Schema, others: Callable[[Rows], Columns], dialect: Dialect | None = None
 ) -> Columns:
     """`time`, `lat` and `lon` of a file's usable rows, with the columns that `others` gives. It may reject rows too."""
-    from fusion_io import table
-
     tally, parts = Tally(), []
-    for rows in table.read(path, [schema], tally, dialect):
+    for rows in read_table(path, [schema], tally, dialect):
         rows.require("time", "lat", "lon")
         rows.reject_off_earth("lat", "lon")
         columns = {key: rows[key] for key in ("time", "lat", "lon")} | others(rows)
@@ -61,7 +53,7 @@ def unguarded(text: str) -> str:
     return FORMULA_GUARD.sub("", text)
 
 
-def _labels(rows: "Rows") -> Columns:
+def _labels(rows: Rows) -> Columns:
     rows.reject(rows.texts["target"].map(is_blank, bool), "no target")
     identity = {"identity": rows.texts["identity"].map(_identity)} if "identity" in rows else {}
     return {"label": rows["target"]} | identity

@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 import fusion
 from fusion import FusionError
-from fusion_io.options import checked
 from fusion_sim.sources import Scenario, Simulation
 
 
@@ -28,7 +27,7 @@ def simulate(
     """Write a scenario's plots, reports, truth and config."""
     place = centre and {"lat": centre[0], "lon": centre[1]}
     settings = {"seed": seed, "duration": duration, "ships": ships, "radars": radars, "centre": place}
-    simulation = checked(Simulation, {"scenario": scenario} | settings)
+    simulation = Simulation.from_options({"scenario": scenario} | settings)
     print(f"Track it with: fusion run {_write(simulation, folder, nmea=not reports_csv)}")
 
 

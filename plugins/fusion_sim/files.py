@@ -13,7 +13,7 @@ from pyais.util import checksum
 from tqdm import tqdm
 
 from fusion import ConfigError, Reports, Scan
-from fusion_io.columns import KNOT
+from fusion.io import KNOT
 from fusion_sim.scene import Scene
 
 Columns = dict[str, Any]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion import ReportingSystem
-from fusion_io.columns import KNOT
+from fusion.io import KNOT
 from fusion_sim.scene import Frame, Scene
 from fusion_sim.sources import Simulation
 

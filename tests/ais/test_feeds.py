@@ -10,8 +10,8 @@ import pytest
 from ais.loopback import free_port, server, until
 from ais.sentences import SHIP, encoded, position, stamped
 from fusion import ConfigError, FusionError, Tally
+from fusion.io import feeds
 from fusion_ais.source import AisNmea
-from fusion_io import feeds
 
 
 def line(mmsi):

@@ -12,9 +12,9 @@ import pytest
 from ais.sentences import NOON, SHIP, base_station, encoded, position, read_path, rows, stamped, summed, write, zda
 from ais.test_times import DIALECTS
 from fusion import FusionError, Tally
+from fusion.io import blocks
 from fusion.testing import check_source
 from fusion_ais.source import AisNmea
-from fusion_io import blocks
 
 
 @pytest.fixture(scope="module")

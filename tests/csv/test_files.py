@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 from fusion import ConfigError, Tally
-from fusion_io.files import expand, head, streams
+from fusion.io.files import expand, head, streams
 
 TEXT = b"".join(b"line %d\n" % n for n in range(50_000))
 

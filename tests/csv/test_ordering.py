@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from fusion import Reports, Tally
-from fusion_io import ordering
-from fusion_io.ordering import in_time_order
+from fusion.io import ordering
+from fusion.io.ordering import in_time_order
 
 
 @pytest.fixture

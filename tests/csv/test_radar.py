@@ -13,8 +13,8 @@ from pyproj import Geod
 
 from ais.loopback import free_port
 from fusion import ConfigError, FusionError, Tally
+from fusion.io import blocks, ordering
 from fusion.testing import check_source
-from fusion_io import blocks, ordering
 from fusion_radar import scans
 from fusion_radar.source import RadarCsv
 

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fusion import ConfigError, ReportingSystem, Reports, Tally
+from fusion.io import ordering
 from fusion.testing import check_source
 from fusion_adsb.source import AdsbSbs
-from fusion_io import ordering
 from fusion_reports.source import ReportsCsv
 
 NOON = 1709294400  # 2024-03-01T12:00:00Z

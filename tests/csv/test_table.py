@@ -10,10 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fusion import ConfigError, FusionError, Tally
-from fusion_io import blocks, table
-from fusion_io.cells import number
-from fusion_io.columns import DATE, LAT, LENGTH, TIME, Column, Schema
-from fusion_io.dialect import Dialect
+from fusion.io import blocks
+from fusion.io.tables import table
+from fusion.io.tables.cells import number
+from fusion.io.tables.columns import DATE, LAT, LENGTH, TIME, Column, Schema
+from fusion.io.tables.dialect import Dialect
 
 NOON = 1709294400  # 2024-03-01T12:00:00Z
 SCHEMA = Schema(
@@ -28,7 +29,7 @@ def read(tmp_path):
     def read(content, **dialect):
         path, tally, columns = tmp_path / "t.csv", Tally(), {}
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        for rows in table.read(path, [SCHEMA], tally, Dialect(**dialect)):
+        for rows in table.read_table(path, [SCHEMA], tally, Dialect(**dialect)):
             rows.require("time", "lat")
             for key in rows.header.places:
                 columns.setdefault(key, []).extend(rows[key][rows.kept].tolist())
@@ -248,7 +249,7 @@ def test_no_input_crashes_it(tmp_path_factory, header, pieces, dialect):
     path, tally, kept = tmp_path_factory.getbasetemp() / "fuzz.csv", Tally(), 0
     path.write_bytes(header.encode() + b"".join(pieces))
     with contextlib.suppress(FusionError):
-        for rows in table.read(path, [SCHEMA], tally, Dialect(**dialect)):
+        for rows in table.read_table(path, [SCHEMA], tally, Dialect(**dialect)):
             rows.require("time", "lat")
             kept += rows.kept.sum()
         assert tally.used == kept

@@ -17,7 +17,8 @@ from functools import cache
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
-from fusion import ConfigError, FusionError, Tally
+from fusion.errors import ConfigError, FusionError
+from fusion.tally import Tally
 
 MAX_NESTING = 3  # archives within archives
 _KEPT_IN_MEMORY = 2 << 20  # bytes

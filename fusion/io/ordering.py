@@ -7,8 +7,10 @@ from typing import IO, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from fusion import FusionError, Reports, Tally
-from fusion_io.batch import Batch
+from fusion.errors import FusionError
+from fusion.io.batch import Batch
+from fusion.model.observations import Reports
+from fusion.tally import Tally
 
 RUN_ROWS = 1 << 15  # sorted in memory at once
 BLOCK_ROWS = 1 << 11  # read back at once

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion import ConfigError
-from fusion_io.cells import EMPTY, UNREADABLE, Text, is_blank, number
-from fusion_io.dialect import Dialect
-from fusion_io.header import Header
-from fusion_io.settings import zone
+from fusion.errors import ConfigError
+from fusion.io.dates import zone
+from fusion.io.tables.cells import EMPTY, UNREADABLE, Text, is_blank, number
+from fusion.io.tables.dialect import Dialect
+from fusion.io.tables.header import Header
 
 DAY = 86400
 LATEST = 4.2e9  # the year 2103

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from fusion import ConfigError
-from fusion_io.blocks import MAX_LINE
-from fusion_io.cells import decode
-from fusion_io.columns import Column, Schema, plain
-from fusion_io.dialect import Dialect
+from fusion.errors import ConfigError
+from fusion.io.blocks import MAX_LINE
+from fusion.io.tables.cells import decode
+from fusion.io.tables.columns import Column, Schema, plain
+from fusion.io.tables.dialect import Dialect
 
 MAX_TITLE = 50  # lines above a header
 SEPARATORS = ",;\t| "

@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from fusion import Settings
-from fusion_io.columns import plain
-from fusion_io.settings import ZoneName
+from fusion.io.dates import ZoneName
+from fusion.io.tables.columns import plain
+from fusion.settings import Settings
 
 
 class Dialect(Settings):

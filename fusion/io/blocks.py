@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from fusion_io import files
+from fusion.io import files
 
 MAX_LINE = 4096  # bytes
 TOO_LONG = "line too long"

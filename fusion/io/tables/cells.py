@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fusion_io.columns import plain
+from fusion.io.tables.columns import plain
 
 EMPTY, UNREADABLE = math.nan, math.inf
 _BLANKS = {"", "-", "na", "nan", "n/a", "#n/a", "null", "none", "\\n", "unknown", "undefined"}

@@ -1,9 +1,4 @@
-"""The one reader of CSV tables. Importing it imports pyarrow.
-
-for rows in read(path, [Schema({"time": TIME, "lat": LAT, "lon": LON})], tally):
-    rows.require("time", "lat", "lon")
-    use(rows["time"][rows.kept], ...)
-"""
+"""The one reader of CSV tables."""
 
 import io
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,21 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from fusion import Tally
-from fusion_io import files, records
-from fusion_io.blocks import BLOCK_BYTES, Block, read_blocks
-from fusion_io.cells import UNREADABLE, Text, decode, quantity
-from fusion_io.columns import Schema
-from fusion_io.dialect import Dialect
-from fusion_io.header import MAX_TITLE, Header, find
-from fusion_io.layout import Layout, study, with_units
-from fusion_io.rows import Rows
-from fusion_io.times import LATEST, Clock
+from fusion.io import files
+from fusion.io.blocks import BLOCK_BYTES, Block, read_blocks
+from fusion.io.tables import records
+from fusion.io.tables.cells import UNREADABLE, Text, decode, quantity
+from fusion.io.tables.columns import Schema
+from fusion.io.tables.dialect import Dialect
+from fusion.io.tables.header import MAX_TITLE, Header, find
+from fusion.io.tables.layout import Layout, study, with_units
+from fusion.io.tables.rows import Rows
+from fusion.io.tables.times import LATEST, Clock
+from fusion.tally import Tally
 
 _PRINTABLE = bytes(range(32, 127)) + b"\n"
 
 
-def read(
+def read_table(
     path: Path | list[Path], schemas: Sequence[Schema], tally: Tally, dialect: Dialect | None = None
 ) -> Iterator[Rows]:
     """The rows of files as they are stored. Each file takes the first schema that its header fits."""
@@ -36,7 +32,7 @@ def read(
 
 
 def check(path: Path | list[Path], schemas: Sequence[Schema], dialect: Dialect) -> Iterator[Rows]:
-    """The first rows of each file, which raises most of the errors that `read` would."""
+    """The first rows of each file, which raises most of the errors that `read_table` would."""
     for file in files.expand(path):
         name = files.name_of(file)
         blocks = read_blocks(name, io.BytesIO(files.head(file, BLOCK_BYTES)))
@@ -115,6 +111,6 @@ class Table:
             self._clocks[key] = Clock(block.origin, self._header, key, self._dialect, self._live)
         if values is None:
             values = self._clocks[key].from_text(texts[key], self._decimal(key), texts.get("date"))
-        elif self._layout and self._layout.types[key] == records.NUMBER:
+        elif self._layout and self._layout.types[key] is records.Kind.NUMBER:
             values = self._clocks[key].from_numbers(values, texts.get("date"))
         return np.where((values < 0) | (values > LATEST), UNREADABLE, values)

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fusion import Tally
+from fusion.tally import Tally
 
 MAX_SKEW = 30.0  # seconds by which a feed's stamps may differ from the wall clock
 _WILD = 30 * 86400.0  # a lone time this far from its neighbours' is corrupt

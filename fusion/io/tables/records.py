@@ -1,21 +1,28 @@
 """A block of lines cut into columns: by pyarrow when it is clean, and else line by line."""
 
 from collections.abc import Iterator
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
 
-from fusion import ConfigError, Tally
-from fusion_io.blocks import MAX_LINE, TOO_LONG, Block
-from fusion_io.cells import decode
-from fusion_io.columns import plain
-from fusion_io.header import Header, split
+from fusion.errors import ConfigError
+from fusion.io.blocks import MAX_LINE, TOO_LONG, Block
+from fusion.io.tables.cells import decode
+from fusion.io.tables.columns import plain
+from fusion.io.tables.header import Header, split
+from fusion.tally import Tally
 
-NUMBER, TEXT = pa.float64(), pa.dictionary(pa.int32(), pa.binary())
-NAIVE_TIME, ZONED_TIME = pa.timestamp("ns"), pa.timestamp("ns", "UTC")
 MAX_RECORD_LINES = 10  # a quoted cell may hold line breaks
+
+
+class Kind(Enum):
+    """What pyarrow can read a column as."""
+
+    NUMBER = auto()
+    TEXT = auto()
+    NAIVE_TIME = auto()
+    ZONED_TIME = auto()
 
 
 class Cells(NamedTuple):
@@ -29,15 +36,24 @@ Records = tuple[np.ndarray, dict[str, np.ndarray | Cells]]
 """Each record's line within the block, from 0, and the columns."""
 
 
-def at_once(block: Block, header: Header, types: dict[str, Any], decimal: str) -> Records | None:
+def at_once(block: Block, header: Header, types: dict[str, Kind], decimal: str) -> Records | None:
     """None unless every line is one record whose cells are all of the given types."""
+    import pyarrow as pa
+    import pyarrow.csv
+
+    arrow = {
+        Kind.NUMBER: pa.float64(),
+        Kind.TEXT: pa.dictionary(pa.int32(), pa.binary()),
+        Kind.NAIVE_TIME: pa.timestamp("ns"),
+        Kind.ZONED_TIME: pa.timestamp("ns", "UTC"),
+    }
     ends = np.flatnonzero(np.frombuffer(block.data, np.uint8) == ord("\n"))
     if header.separator == " " or np.diff(ends, prepend=-1).max() > MAX_LINE + 1:
         return None
     width = len(header.headings)
     width += block.data[: ends[0]].count(header.separator.encode()) == width  # a separator ends each row
     names = {key: str(place.position) for key, place in header.places.items()}
-    wanted = {names[key]: kind for key, kind in types.items()}
+    wanted = {names[key]: arrow[kind] for key, kind in types.items()}
     if width > len(header.headings):
         wanted[str(width - 1)] = pa.null()  # so that a row with something there is not clean
     try:
@@ -55,15 +71,15 @@ def at_once(block: Block, header: Header, types: dict[str, Any], decimal: str) -
         return None
     if table.num_rows != len(ends) or table.column(0).num_chunks != 1:
         return None
-    return np.arange(len(ends)), {key: _column(table[name].chunk(0)) for key, name in names.items()}
+    return np.arange(len(ends)), {key: _column(table[name].chunk(0), types[key]) for key, name in names.items()}
 
 
-def _column(array: Any) -> np.ndarray | Cells:
+def _column(array: Any, kind: Kind) -> np.ndarray | Cells:
     """Straight from the buffers, since pyarrow's own conversion imports pandas."""
-    if array.type == TEXT:
+    if kind is Kind.TEXT:
         return Cells(array.dictionary.to_pylist(), np.frombuffer(array.indices.buffers()[1], np.int32, len(array)))
     valid, data = array.buffers()
-    if array.type == NUMBER:
+    if kind is Kind.NUMBER:
         values = np.frombuffer(data, float, len(array))
     else:
         values = np.frombuffer(data, np.int64, len(array)) // 1000 / 1e6  # whole microseconds are exact as floats

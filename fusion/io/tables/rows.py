@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion import Tally
-from fusion_io.blocks import Block
-from fusion_io.cells import Text, decode
-from fusion_io.header import Header, split
+from fusion.io.blocks import Block
+from fusion.io.tables.cells import Text, decode
+from fusion.io.tables.header import Header, split
+from fusion.tally import Tally
 
 
 @dataclass

@@ -2,18 +2,19 @@
 
 import re
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fusion import ConfigError, Tally
-from fusion_io import records
-from fusion_io.blocks import Block
-from fusion_io.cells import decimal_mark, decode, is_ambiguous, number
-from fusion_io.columns import plain
-from fusion_io.dialect import Dialect
-from fusion_io.header import Header, split
-from fusion_io.times import HHMMSS
+from fusion.errors import ConfigError
+from fusion.io.blocks import Block
+from fusion.io.tables.cells import decimal_mark, decode, is_ambiguous, number
+from fusion.io.tables.columns import plain
+from fusion.io.tables.dialect import Dialect
+from fusion.io.tables.header import Header, split
+from fusion.io.tables.records import Kind
+from fusion.io.tables.times import HHMMSS
+from fusion.tally import Tally
 
 _SAMPLE_ROWS = 100
 _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+(0[89]|1\d)")
@@ -24,7 +25,7 @@ _COMPACT = re.compile(r"(19|20)\d{12}(?!\d)")
 class Layout(NamedTuple):
     """By column: the type that pyarrow can read it as and, unless it is text, its decimal mark."""
 
-    types: dict[str, Any]
+    types: dict[str, Kind]
     decimals: dict[str, str]
 
 
@@ -60,7 +61,7 @@ def study(header: Header, block: Block, dialect: Dialect, tally: Tally) -> Layou
     }
     if not any(map(any, sample.values())):
         return None
-    types = dict.fromkeys(header.places, records.TEXT)
+    types = dict.fromkeys(header.places, Kind.TEXT)
     for key, cells in sample.items():
         if len(cells) > 1 and all(map(_ROUNDED.fullmatch, cells)):
             where = f"{block.origin} ({key} {cells[0]})"
@@ -69,7 +70,7 @@ def study(header: Header, block: Block, dialect: Dialect, tally: Tally) -> Layou
             day_known = bool(dialect.date) or "date" in header.places
             types[key] = _time_type(next(filter(None, cells), ""), dialect.timezone, day_known)
         else:
-            types[key] = records.NUMBER
+            types[key] = Kind.NUMBER
     return Layout(types, _decimal_marks(block.origin, sample, header.separator))
 
 
@@ -88,11 +89,11 @@ def _decimal_marks(name: str, sample: dict[str, list[str]], separator: str) -> d
     return {key: mark or usual for key, mark in marks.items()}
 
 
-def _time_type(cell: str, timezone: str, day_known: bool) -> Any:
+def _time_type(cell: str, timezone: str, day_known: bool) -> Kind:
     if iso := _ISO.fullmatch(cell):
         if iso["zone"]:
-            return records.ZONED_TIME
-        return records.NAIVE_TIME if timezone == "UTC" else records.TEXT
+            return Kind.ZONED_TIME
+        return Kind.NAIVE_TIME if timezone == "UTC" else Kind.TEXT
     if _COMPACT.match(cell) or (day_known and HHMMSS.fullmatch(cell)):  # 20240301120059 and 120059 are no numbers
-        return records.TEXT
-    return records.NUMBER if np.isfinite(number(cell)) else records.TEXT
+        return Kind.TEXT
+    return Kind.NUMBER if np.isfinite(number(cell)) else Kind.TEXT

@@ -1,0 +1,54 @@
+"""Readers for plugins: tables, lines and datagrams from files or feeds, times, and ordering by time."""
+
+from fusion.io.batch import Batch
+from fusion.io.blocks import MAX_LINE, TOO_LONG, Block, sample
+from fusion.io.dates import ZoneName, zone
+from fusion.io.feeds import Datagram
+from fusion.io.files import head
+from fusion.io.latest import Latest
+from fusion.io.ordering import by_time, in_time_order
+from fusion.io.sources import FilesOrFeed, Log
+from fusion.io.tables.cells import is_blank, number
+from fusion.io.tables.columns import ANGLE, DATE, KNOT, LAT, LENGTH, LON, SPEED, TIME, Column, Schema
+from fusion.io.tables.dialect import Dialect
+from fusion.io.tables.header import Header
+from fusion.io.tables.rows import Rows
+from fusion.io.tables.source import TableSource
+from fusion.io.tables.table import read_table
+from fusion.io.vetting import FeedClock, wild
+
+__all__ = [
+    "ANGLE",
+    "DATE",
+    "KNOT",
+    "LAT",
+    "LENGTH",
+    "LON",
+    "MAX_LINE",
+    "SPEED",
+    "TIME",
+    "TOO_LONG",
+    "Batch",
+    "Block",
+    "Column",
+    "Datagram",
+    "Dialect",
+    "FeedClock",
+    "FilesOrFeed",
+    "Header",
+    "Latest",
+    "Log",
+    "Rows",
+    "Schema",
+    "TableSource",
+    "ZoneName",
+    "by_time",
+    "head",
+    "in_time_order",
+    "is_blank",
+    "number",
+    "read_table",
+    "sample",
+    "wild",
+    "zone",
+]

@@ -1,0 +1,120 @@
+"""Bases for sources that read recordings or a live feed."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Annotated, Any, BinaryIO, ClassVar, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from fusion.errors import FusionError
+from fusion.io import feeds, files
+from fusion.io.blocks import BLOCK_BYTES, Block, read_blocks
+from fusion.io.dates import ZoneName
+from fusion.io.feeds import Datagram
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
+from fusion.plugin import Source
+from fusion.settings import ConfigPath
+from fusion.tally import Tally
+
+
+class FilesOrFeed(Source):
+    """A source that reads either recordings or a live feed."""
+
+    path: ConfigPath | list[ConfigPath] | None = Field(
+        None, description="A file, a glob or a list of them, compressed or not; `-` is standard input."
+    )
+    url: str | None = Field(None, description="A live feed: `tcp://host:port` connects, `udp://host:port` listens.")
+    idle_timeout: float = Field(60.0, gt=0, description="Seconds of silence after which a TCP feed is reconnected.")
+
+    @model_validator(mode="after")
+    def _has_one_input(self) -> Self:
+        if (self.path is None) == (self.url is None):
+            raise ValueError("set either path or url")
+        return self
+
+    @property
+    def live(self) -> bool:
+        return self.url is not None
+
+    def prepare(self) -> Sensor | ReportingSystem:
+        self.check_input()
+        return super().prepare()
+
+    def check_input(self) -> None:
+        """Raise `ConfigError` if a file is missing or the URL is wrong."""
+        if self.path is None:
+            feeds.check_url(str(self.url))
+        else:
+            files.expand(self.path)
+
+    def streams(self, tally: Tally) -> Iterator[tuple[str, BinaryIO]]:
+        """The name and decompressed bytes of each file. A stream is closed when the next is asked for."""
+        return files.streams(self.path or [], tally)
+
+    def datagrams(self, tally: Tally) -> Iterator[list[Datagram]]:
+        """Bytes as they are stored or sent. A feed yields about ten times a second, an empty list while it is idle."""
+        if self.url is not None:
+            yield from feeds.datagrams(self.url, tally, self.idle_timeout)
+            return
+        for name, stream in self.streams(tally):
+            while data := stream.read(BLOCK_BYTES):
+                yield [Datagram(name, data, ends=False)]
+            yield [Datagram(name, b"", ends=True)]
+
+    def lines(self, tally: Tally) -> Iterator[Iterator[Block]]:
+        """The blocks of lines of each file, or of the feed, whose blocks are empty while it is idle."""
+        if self.url is not None:
+            yield self._arrivals(self.url, tally)
+        else:
+            yield from (read_blocks(name, stream) for name, stream in self.streams(tally))
+
+    def _arrivals(self, url: str, tally: Tally) -> Iterator[Block]:
+        line = 1
+        for arrived in feeds.lines(url, tally, self.idle_timeout):
+            yield Block(url, line, b"\n".join([*arrived, b""]))
+            line += len(arrived)
+
+
+def _instant(value: Any) -> Any:
+    """Unix seconds. A date and time with no zone is UTC."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            value = datetime.fromisoformat(value)
+    return value.replace(tzinfo=value.tzinfo or UTC).timestamp() if isinstance(value, datetime) else value
+
+
+class Log(FilesOrFeed, ReportingSystem):
+    """A reporting system whose receiver writes one message a line."""
+
+    NO_TIME: ClassVar[str] = "no time"
+
+    timezone: ZoneName = "UTC"
+    start: Annotated[float | None, BeforeValidator(_instant)] = Field(
+        None, ge=0, le=4e9, description="For a log with no times: that of its first line, in ISO 8601 or Unix seconds."
+    )
+    rate: float | None = Field(None, ge=1e-3, description="For a log with no times: its lines per second.")
+
+    @model_validator(mode="after")
+    def _start_has_rate(self) -> Self:
+        if (self.start is None) != (self.rate is None):
+            raise ValueError("start and rate go together; set both")
+        return self
+
+    def paced(self, index: np.ndarray) -> np.ndarray:
+        """The times that `start` and `rate` give to lines counted from 0; NaN without them."""
+        if self.start is None or self.rate is None:
+            return np.full(len(index), np.nan)
+        return self.start + index / self.rate
+
+    def require_times(self, tally: Tally) -> None:
+        """At the end of the input, say what to pass if nothing could be used for want of a time."""
+        if tally.rejected[self.NO_TIME] and not tally.used:
+            raise FusionError(
+                f"{tally.examples[self.NO_TIME]}: this log has no times; "
+                "give that of its first line and its lines per second, "
+                "as in --set start=2024-03-01T12:00:00Z --set rate=20 (start and rate in a configuration)"
+            )

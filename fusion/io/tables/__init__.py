@@ -1,0 +1,1 @@
+"""Tables with named columns and units, however they are written."""

@@ -1,1 +1,0 @@
-"""Reading that the built-in sources share. Not public."""
