@@ -18,7 +18,7 @@ from fusion.tally import Tally
 from fusion.tracks import Tracks
 
 if TYPE_CHECKING:
-    from fusion.pipeline.runner import run
+    from fusion.runner import run
     from fusion.tracker import Tracker
 
 __all__ = [
@@ -43,7 +43,7 @@ __all__ = [
     "run",
 ]
 
-_NEED_NUMBA = {"Tracker": "fusion.tracker", "run": "fusion.pipeline.runner"}
+_NEED_NUMBA = {"Tracker": "fusion.tracker", "run": "fusion.runner"}
 
 
 def __getattr__(name: str) -> Any:

@@ -57,5 +57,5 @@ class _Announcer(event.Listener):
         pass
 
 
-forget_stale(*map(Path(__file__).with_name, ("model", "inference")))
+forget_stale(*map(Path(__file__).with_name, ("model", "beliefs", "inference", "learning", "management")))
 event.register("numba:compile", _Announcer())

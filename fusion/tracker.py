@@ -4,20 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fusion.inference.messages import Delta, Gamma, Prediction
+from fusion.algorithm.coordinator import Answers, Coordinator
+from fusion.algorithm.parts import Associator, associator
+from fusion.config.validation import validated
+from fusion.inference.messages import Delta, Prediction
 from fusion.model.assumptions import Assumptions, TrackerSettings
 from fusion.model.channel import channels_of
 from fusion.model.motion import Motion
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
-from fusion.pipeline.associator import Associator
-from fusion.pipeline.coordinator import Coordinator
 from fusion.pipeline.screening import screen
 from fusion.pipeline.steps import SLACK, Cutter, in_order, last_time, report_times, stops
 from fusion.tally import Tally
 from fusion.tracks import Tracks
-from fusion.validation import validated
 
 
 class Tracker:
@@ -27,9 +27,9 @@ class Tracker:
         self, sources: Mapping[str, Sensor | ReportingSystem], *, motion: Motion | None = None, **settings: Any
     ) -> None:
         world = Assumptions.of(validated(TrackerSettings, settings, "Tracker"), list(sources.values()), motion)
-        channels = channels_of(sources, world.field)
+        channels = channels_of(sources, world.settings)
         self._coordinator = Coordinator(channels, world)
-        self._sources = _InMemory([Associator(channel, world) for channel in channels])
+        self._sources = _InMemory([associator(channel, world) for channel in channels])
 
     def step(self, time: float, observations: Mapping[str, Sequence[Scan | Reports]]) -> Tracks:
         """Take each source's observations since the last step, and return the tracks at `time`, in Unix seconds."""
@@ -62,11 +62,13 @@ class _InMemory:
         self.associators = associators
         self.cutters: list[Cutter] = []
 
-    def associate(self, which: Sequence[int], delta: Delta, alpha: Prediction | None) -> dict[int, list[Gamma]]:
-        if alpha is None:
-            return {i: self.associators[i].again(delta) for i in which}
-        return {i: self.associators[i].begin(list(self.cutters[i].take(alpha.time)), alpha, delta) for i in which}
+    def associate(self, alpha: Prediction, delta: Delta) -> Answers:
+        each = enumerate(zip(self.associators, self.cutters, strict=True))
+        return {i: source.begin(list(cutter.take(alpha.time)), alpha, delta) for i, (source, cutter) in each}
+
+    def reassociate(self, which: Sequence[int], delta: Delta) -> Answers:
+        return {i: self.associators[i].again(delta) for i in which}
 
     def rest(self, time: float) -> None:
-        for associator in self.associators:
-            associator.release()
+        for source in self.associators:
+            source.problems = []

@@ -1,1 +1,1 @@
-"""The messages of Algorithm 1, as functions on arrays: no files, clocks, Ray or pluggy."""
+"""The paper's messages: α, gating, β, the inner loop, χ and the update."""

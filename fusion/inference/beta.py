@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.inference import identity as identities
+from fusion.beliefs import identity as identities
+from fusion.beliefs.visibility import mean_chance
 from fusion.inference.association import Association, associate
 from fusion.inference.messages import Delta, Gamma, Prediction
-from fusion.inference.visibility import mean_chance
 from fusion.model.channel import Channel
 
 NEGLIGIBLE = 1e-5  # of a miss; lighter pairs are not sent

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.inference.messages import DENSITY
+from fusion.beliefs.records import DENSITY
 from fusion.kernel import kernel, part
 from fusion.model.geodesy import Vector, at, dot, frame, plus, turn
 

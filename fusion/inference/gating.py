@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fusion.inference.messages import VV, VX, VY, XX, XY, YY
+from fusion.beliefs.records import VV, VX, VY, XX, XY, YY
 from fusion.kernel import kernel, part
 from fusion.model.geodesy import at, dot, frame, plus
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.inference.messages import DENSITY, VX, VY, Likelihood
+from fusion.beliefs.records import DENSITY, VX, VY, Likelihood
 from fusion.kernel import kernel
 from fusion.model.geodesy import at, to_plane
 from fusion.model.sensor import Sensor

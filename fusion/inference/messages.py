@@ -1,17 +1,12 @@
 """What passes between the coordinator and the sources in a step. K targets, M observations, P gated pairs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from fusion.inference.beliefs import Beliefs
-
-# The columns of an outline: a target's velocity, a generous covariance of its position (x is east) and variance of its
-# velocity for gates, and the density of its process noise.
-VX, VY, XX, XY, YY, VV, DENSITY = range(OUTLINE := 7)
+from fusion.beliefs.records import Births, Likelihood
+from fusion.beliefs.targets import Beliefs
 
 
 class Prediction(NamedTuple):
@@ -19,7 +14,7 @@ class Prediction(NamedTuple):
 
     time: float
     seconds: float
-    beliefs: "Beliefs"
+    beliefs: Beliefs
     outline: np.ndarray
     """(K, OUTLINE): all that gates and linearisation need of each state, whatever its representation."""
 
@@ -35,34 +30,6 @@ class Delta(NamedTuple):
     """Field model: by source, the share of the link that is up."""
     newborn: dict[int, np.ndarray]
     """Paper model: by source, (M,): δ of the target that each cluster would start, relative to its not existing."""
-
-
-class Likelihood(NamedTuple):
-    """Of each pair's observation given its target's state x: exp(log_scale - |z - H x|² / 2)."""
-
-    rows: np.ndarray
-    """(P, D, 5): H, then z. A row of zeros says nothing."""
-    log_scale: np.ndarray
-    exact: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-    """For particles, where the above is a linearisation: (n,) `pairs` and (n, N, 4) states to (n, N) likelihoods."""
-    pairs: np.ndarray | None = None
-    """(P,): the number by which `exact` knows each pair."""
-
-    def take(self, kept: np.ndarray) -> "Likelihood":
-        pairs = None if self.pairs is None else self.pairs[kept]
-        return Likelihood(self.rows.take(kept, axis=0), self.log_scale[kept], self.exact, pairs)
-
-
-class Births(NamedTuple):
-    """The potential targets that observations start."""
-
-    existence: np.ndarray
-    place: np.ndarray
-    mean: np.ndarray
-    covariance: np.ndarray
-    airborne: np.ndarray
-    key: np.ndarray
-    """The identity that was heard, or -1."""
 
 
 def _nothing() -> np.ndarray:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from fusion.beliefs.identity import SILENT
 from fusion.inference import chi
 from fusion.inference.beta import factor
-from fusion.inference.identity import SILENT
 from fusion.inference.messages import Delta, Gamma, Prediction
 from fusion.inference.update import updated, weigh
 from fusion.model.assumptions import Assumptions

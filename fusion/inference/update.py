@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fusion.inference import identity as identities
-from fusion.inference import visibility
-from fusion.inference.beliefs import SLOWEST_INTERVAL, Beliefs, at_rest, columnwise
+from fusion.beliefs import identity as identities
+from fusion.beliefs import visibility
+from fusion.beliefs.identity import HEARD, SILENT
+from fusion.beliefs.particles import seed_at
+from fusion.beliefs.targets import SLOWEST_INTERVAL, Beliefs, at_rest, columnwise
 from fusion.inference.beta import factor
-from fusion.inference.identity import HEARD, SILENT
 from fusion.inference.messages import Delta, Gamma, Prediction
-from fusion.inference.particles import seed_at
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
@@ -110,5 +110,5 @@ def _note_reports(beliefs: Beliefs, source: int, heard: np.ndarray, world: Assum
     speed = np.hypot(mean[:, 2], mean[:, 3])
     gap = np.where(speed < SLOW, SLOWEST_INTERVAL, np.minimum(beliefs.quiet[heard, source], SLOWEST_INTERVAL))
     beliefs.interval[heard] = np.maximum(gap, 0.7 * beliefs.interval[heard])
-    beliefs.moored[heard] = at_rest(mean, covariance) & world.field
+    beliefs.moored[heard] = at_rest(mean, covariance, world)
     beliefs.reports[heard] += 1

@@ -17,6 +17,7 @@ PRUNE = 1e-4
 BIRTHS_PER_FALSE_ALARM = 0.004
 REPORT_BIRTHS = 1e-11  # new cooperative targets per square metre and second
 NEWBORN_COOPERATIVE = 0.5  # 1 - p⁰
+AT_REST = 0.3  # m/s
 MAX_PLOTS = 1_000_000
 MAX_TARGETS = 2_000_000
 
@@ -52,7 +53,6 @@ class Assumptions:
     reporting: list[int]
     """The sources that carry identities."""
     motions: Motions
-    field: bool
     death_rate: float
     identified_death_rate: float
     """The field model ends an identified track only when it has coasted too long."""
@@ -60,6 +60,8 @@ class Assumptions:
     """Added for a target that nothing can detect."""
     switch_on_rate: float
     """From non-cooperative to cooperative: the paper's p^t."""
+    rest_speed: float
+    """A ship that reports less is moored."""
     drop: float
     """The existence below which a track is no longer shown."""
 
@@ -79,11 +81,11 @@ class Assumptions:
             settings.step or min((m.scan_period for m in models if isinstance(m, Sensor)), default=PAPER_STEP),
             [i for i, model in enumerate(models) if isinstance(model, ReportingSystem) and not model.as_plots],
             Motions(*kinds),
-            field,
             death_rate=death,
             identified_death_rate=0.0 if field else death,
             hidden_death_rate=1 / 15 if field else 0.0,
             switch_on_rate=_rate(0.01 if field else 0.1),
+            rest_speed=AT_REST if field else 0.0,
             drop=min(0.5, settings.confirm) if field else settings.confirm,
         )
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fusion.model.assumptions import TrackerSettings
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 
@@ -52,7 +53,7 @@ class Channel:
         return right, wrong, lost or 0.01, (1 - lost) / system.id_count  # a report may lack an identity regardless
 
 
-def channels_of(models: Mapping[str, Sensor | ReportingSystem], field: bool) -> list[Channel]:
+def channels_of(models: Mapping[str, Sensor | ReportingSystem], settings: TrackerSettings) -> list[Channel]:
     spaces: dict[str, int] = {}
     channels = []
     for index, (name, model) in enumerate(models.items()):
@@ -60,7 +61,7 @@ def channels_of(models: Mapping[str, Sensor | ReportingSystem], field: bool) -> 
             space = spaces.setdefault(model.identity_type, len(spaces))
             channels.append(Channel(name, index, model, space, REPORTING_PRIOR, REPORTING_MIXING))
         else:
-            learns = field and isinstance(model, Sensor) and model.learn_detectability
+            learns = settings.model == "field" and isinstance(model, Sensor) and model.learn_detectability
             prior = PATCHY if learns else ALWAYS_IN_VIEW
             channels.append(Channel(name, index, model, -1, prior, DETECTABILITY_MIXING, learns))
     return channels

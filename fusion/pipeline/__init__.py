@@ -1,1 +1,1 @@
-"""Source stages, the coordinator, time steps, engines and checkpoints."""
+"""Plumbing: steps in time, feeds, outputs, checkpoints and health."""

@@ -9,7 +9,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from fusion.config import Config, paths_of
+from fusion.config.loading import Config, paths_of
 from fusion.errors import ConfigError, FusionError
 
 FORMAT = "track-fusion checkpoint"

@@ -7,6 +7,7 @@ from contextlib import closing, nullcontext
 
 import numpy as np
 
+from fusion.config.registry import described
 from fusion.errors import FusionError
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
@@ -14,7 +15,6 @@ from fusion.model.sensor import Sensor
 from fusion.pipeline.screening import screen
 from fusion.pipeline.steps import SLACK, Batch, Cutter, in_order, last_time
 from fusion.plugin import Source
-from fusion.registry import described
 from fusion.tally import Tally
 
 MAX_HELD = 1_000_000  # live observations that wait for their step

@@ -6,9 +6,9 @@ import time
 from datetime import UTC, datetime
 from typing import Any
 
-from fusion.pipeline.conductor import Report
 from fusion.pipeline.outputs import Output
 from fusion.pipeline.stage import Status
+from fusion.pipeline.stepper import Report
 from fusion.tally import Tally
 from fusion.tracks import Tracks
 

@@ -4,28 +4,26 @@ import math
 import os
 import socket
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from fusion.algorithm.parts import associator
+from fusion.algorithm.plots import Plots
 from fusion.errors import ConfigError, FusionError
 from fusion.inference.messages import Delta, Gamma, Prediction
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
-from fusion.pipeline.associator import Associator
+from fusion.model.zones import exclusion_zones
 from fusion.pipeline.feeds import LiveFeed, Recording, blamed
-from fusion.pipeline.steps import report_times
-from fusion.pipeline.stopwatch import Stopwatch
-from fusion.pipeline.zones import exclusion_zones
+from fusion.pipeline.steps import Batch, report_times
 from fusion.plugin import Source
+from fusion.stopwatch import Method, stopwatch, timed
 from fusion.tally import Tally
-
-Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class Answer(NamedTuple):
@@ -59,9 +57,11 @@ def _names_source(method: Method) -> Method:
 
 class SourceStage:
     def __init__(self, source: Source) -> None:
-        self.source, self.watch = source, Stopwatch()
+        self.source = source
+        self.seconds = stopwatch()
         self.feed: Recording | None = None
-        self.time, self.taken, self._in_hand = -math.inf, 0, 0
+        self.time = -math.inf
+        self.taken = self._in_hand = 0
 
     @_names_source
     def prepare(self) -> Sensor | ReportingSystem:
@@ -71,13 +71,15 @@ class SourceStage:
         return model
 
     @_names_source
+    @timed("read")
     def open(self, channel: Channel, world: Assumptions, draws: bool, saved: dict[str, Any] | None) -> Answer:
         """Start, or go back to what `save` gave. `draws` asks for the positions of observations in each answer."""
-        self.associator, self.draws, self._in_hand = Associator(channel, world), draws, 0
+        self.associator = associator(channel, world)
+        self.draws = draws
+        self._in_hand = 0
         self.time, self.taken = (saved["time"], saved["taken"]) if saved else (-math.inf, 0)
-        if saved and self.associator.site:
-            self.associator.site.restore(saved["site"])
-        self.watch.lap(None)
+        if saved and isinstance(self.associator, Plots):
+            self.associator.restore(saved["site"])
         if self.source.live:
             self.feed = self.feed or LiveFeed(self.source, channel.model, world.step)
         else:
@@ -92,53 +94,56 @@ class SourceStage:
         return self._answer([], None)
 
     @_names_source
-    def begin(self, delta: Delta, alpha: Prediction) -> Answer:
+    def begin(self, alpha: Prediction, delta: Delta) -> Answer:
         """Take the observations up to α's time, and give their γ."""
+        gammas = self._associate(self._take(alpha.time), alpha, delta)
+        return self._answer(gammas, self.associator.positions() if self.draws else None)
+
+    @timed("read")
+    def _take(self, time: float) -> list[Batch]:
         assert self.feed
-        self.watch.lap(None)
-        batches = list(self.feed.take(alpha.time))
+        batches = list(self.feed.take(time))
         self._in_hand = sum(map(len, batches))
-        self.time, self.taken = alpha.time, self.taken + self._in_hand
-        self.watch.lap("read")
-        gammas = self.associator.begin(batches, alpha, delta)
-        self.watch.lap("associate")
-        return self._answer(gammas, self.associator.positions(batches) if self.draws else None)
+        self.taken += self._in_hand
+        self.time = time
+        return batches
+
+    @timed("associate")
+    def _associate(self, batches: list[Batch], alpha: Prediction, delta: Delta) -> list[Gamma]:
+        return self.associator.begin(batches, alpha, delta)
 
     @_names_source
-    def again(self, delta: Delta) -> Answer:
-        self.watch.lap(None)
-        gammas = self.associator.again(delta)
-        self.watch.lap("associate")
-        return self._answer(gammas, None)
+    @timed("associate")
+    def again(self, delta: Delta) -> list[Gamma]:
+        return self.associator.again(delta)
 
     def forgo(self) -> None:
         """The answer to `begin` came too late, so its observations were not used."""
         assert self.feed
         self.feed.tally.reject("its actor missed the step", f"at time {self.time:.0f}", self._in_hand)
 
+    @timed("read")
     def rest(self, until: float) -> None:
         """The step is over. Decode the next one's input while the coordinator works."""
         assert self.feed
-        self.watch.lap(None)
-        self.associator.release()
+        self.associator.problems = []
         self.feed.ahead(until)
-        self.watch.lap("read")
 
     def report_times(self, until: float) -> list[float]:
         assert self.feed
         return report_times(self.feed.ahead(until), until)
 
     def save(self) -> dict[str, Any]:
-        site = self.associator.site
-        return {"time": self.time, "taken": self.taken, "site": site and site.save()}
+        site = self.associator.save() if isinstance(self.associator, Plots) else None
+        return {"time": self.time, "taken": self.taken, "site": site}
 
     def status(self) -> Status:
         assert self.feed
-        tally, site = self.feed.tally, self.associator.site
+        tally = self.feed.tally
         counts: dict[str, Any] = {key: Counter(dict(getattr(tally, key))) for key in ("rejected", "skipped", "notes")}
         copy = replace(tally, examples=dict(tally.examples), **counts)  # a live feed's thread goes on counting
-        learned = site.bias.learned() if site else {}
-        return Status(copy, learned, dict(self.watch.seconds), f"{socket.gethostname()}:{os.getpid()}", self.feed.span)
+        learned = self.associator.learned() if isinstance(self.associator, Plots) else {}
+        return Status(copy, learned, dict(self.seconds), f"{socket.gethostname()}:{os.getpid()}", self.feed.span)
 
     def close(self) -> None:
         if self.feed:
@@ -147,5 +152,4 @@ class SourceStage:
     def _answer(self, gammas: list[Gamma], observations: np.ndarray | None) -> Answer:
         assert self.feed
         next_time = self.feed.next_time()
-        self.watch.lap("read")
         return Answer(gammas, next_time, self.feed.failure if next_time is None else None, observations)

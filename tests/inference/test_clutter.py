@@ -1,7 +1,7 @@
 import numpy as np
 
 from fusion import RangeBearing
-from fusion.inference.clutter import MEMORY, SLOTS, ClutterMap
+from fusion.learning.clutter import MEMORY, SLOTS, ClutterMap
 
 NO_PAIRS = [np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)]
 ECHO = np.array([12345])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from fusion.inference.hypotheses import COMPONENTS, Hypotheses
+from fusion.beliefs.hypotheses import COMPONENTS, Hypotheses
 from fusion.model.geodesy import places_of
 
 APART = np.array([[0, 0, 0, 0], [300.0, 0, 0, 0]])

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from fusion import ReportingSystem
-from fusion.inference import identity
-from fusion.inference.identity import HEARD, SILENT, SLOTS, UNHEARD
+from fusion.beliefs import identity
+from fusion.beliefs.identity import HEARD, SILENT, SLOTS, UNHEARD
+from fusion.model.assumptions import TrackerSettings
 from fusion.model.channel import channels_of
 
 COUNT = 6
@@ -13,7 +14,7 @@ COUNT = 6
 
 def law_of(right, lost):
     system = ReportingSystem(id_count=COUNT, id_correct_probability=right, id_lost_probability=lost)
-    return channels_of({"beacons": system}, False)[0].identity_law
+    return channels_of({"beacons": system}, TrackerSettings())[0].identity_law
 
 
 def given(said, right, lost):

@@ -5,7 +5,7 @@ import os
 import sys
 from contextlib import chdir
 
-from fusion.pipeline.cluster import private_ray
+from fusion.engines.cluster import private_ray
 
 # Ray's own settings take 17 s to notice that a node is gone.
 WATCHFUL = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500, "health_check_failure_threshold": 3}

@@ -192,7 +192,7 @@ def test_each_source_associates_in_its_own_process_at_the_same_time(cluster, ben
     calls = {path.name.removeprefix("calls-"): set(path.read_text().split()) for path in bench.folder.glob("calls-*")}
     sources = {bench.lines(f"{name}.inside")[0] for name in names} | {str(bench.places("ais")[0][0])}
     [coordinator] = calls.keys() - sources
-    theirs, its = {"beta.solve", "association.associate"}, {"beliefs.predict", "chi.exact", "update.update"}
+    theirs, its = {"beta.solve", "association.associate"}, {"prediction.predict", "chi.exact", "update.update"}
     assert len(sources) == 4
     assert all(calls[source] & (theirs | its) == theirs for source in sources)
     assert calls[coordinator] & (theirs | its) == its

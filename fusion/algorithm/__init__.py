@@ -1,0 +1,1 @@
+"""Algorithm 1: the coordinator's half, and a source's half."""

@@ -1,0 +1,1 @@
+"""How a potential target is represented: its state, identity and visibility."""

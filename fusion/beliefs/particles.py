@@ -1,0 +1,145 @@
+"""States as weighted particles: the paper's own representation, with the same methods as `Gaussians`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fusion.beliefs.kalman import MAX_LOG
+from fusion.beliefs.records import Births, Likelihood
+from fusion.model.assumptions import Assumptions
+from fusion.model.geodesy import recentre
+
+CHUNK = 100_000  # pairs × particles that are held at once
+REPORT_BANDWIDTH = 0.5
+RESAMPLING_BANDWIDTH = 0.25
+
+
+@dataclass
+class Particles:
+    """East, north and their rates, relative to each target's place."""
+
+    weight: np.ndarray
+    """(K, N)"""
+    state: np.ndarray
+    """(K, N, 4)"""
+    mode: np.ndarray
+    """(K, N): of motion."""
+
+    @classmethod
+    def born(cls, births: Births, kind: np.ndarray, world: Assumptions, time: float) -> Self:
+        shape = (len(births.mean), world.settings.particles)
+        rng = np.random.default_rng([*seed_at(world, time), 0])
+        state = births.mean[:, None] + _noise(births.covariance, shape[1], rng)
+        return cls(np.full(shape, 1 / shape[1]), state, _modes(kind, shape, world, rng))
+
+    def predict(self, place: np.ndarray, kind: np.ndarray, world: Assumptions, time: float, dt: float) -> np.ndarray:
+        rng, motions = np.random.default_rng([*seed_at(world, time), 1]), world.motions
+        count = self.weight.shape[1]
+        for k in np.flatnonzero((self.weight**2).sum(axis=1) > 2 / count).tolist():
+            centres, kernel = self._kernels(np.array([k]), RESAMPLING_BANDWIDTH)
+            parents = _systematic(self.weight[k], count, rng)
+            self._replace(k, parents, centres[0, parents] + _noise(kernel, count, rng)[0])
+        if motions.shares.shape[1] > 1:
+            redrawn = rng.random(self.mode.shape) < -np.expm1(-dt / motions.mixing_time)[kind, None]
+            self.mode = np.where(redrawn, _modes(kind, self.mode.shape, world, rng), self.mode)
+        density = motions.densities[kind[:, None], self.mode]
+        for row, motion in enumerate(motions.kinds):
+            own = kind == row
+            moved = motion.sample(self.state[own].reshape(-1, 4), density[own].ravel(), dt, rng)
+            self.state[own] = moved.reshape(-1, count, 4)
+        centre, _ = self.moments(np.arange(len(place)))
+        self.state[..., :2] -= centre[:, None, :2]
+        self.state.view(complex)[...] *= recentre(place, centre).view(complex)[:, None]
+        mean, spread = self.moments(np.arange(len(place)))
+        spread = 1.5 * spread + 1e-6 * np.eye(4)
+        widths = spread[:, 0, 0], spread[:, 0, 1], spread[:, 1, 1], np.maximum(spread[:, 2, 2], spread[:, 3, 3])
+        return np.column_stack([mean[:, 2:], *widths, (self.weight * density).sum(axis=1)])
+
+    def evidence(self, target: np.ndarray, likelihood: Likelihood) -> np.ndarray:
+        evidence = np.empty(len(target))
+        for pairs, values in self._likelihoods(target, likelihood):
+            evidence[pairs] = (self.weight[target[pairs]] * values).sum(axis=1)
+        return evidence
+
+    def update(
+        self, miss: np.ndarray, target: np.ndarray, hit: np.ndarray, likelihood: Likelihood, seed: tuple[int, ...]
+    ) -> np.ndarray:
+        """Plots reweigh the particles. Reports, far sharper than a cloud, move them as well."""
+        mass = np.empty(len(target))
+        rng = np.random.default_rng([*seed, 2])
+        for pairs, values in self._likelihoods(target, likelihood):
+            terms = hit[pairs, None] * self.weight[target[pairs]] * values
+            mass[pairs] = terms.sum(axis=1)
+            rows, first = np.unique(target[pairs], return_index=True)
+            if likelihood.exact:
+                weight = miss[rows, None] * self.weight[rows] + np.add.reduceat(terms, first)
+                self.weight[rows] = weight / weight.sum(axis=1, keepdims=True)
+                continue
+            for k, own, term in zip(rows, np.split(pairs, first[1:]), np.split(terms, first[1:]), strict=True):
+                if term.sum() > 1e-4 * miss[k]:
+                    self._draw(k, np.vstack([term, miss[k] * self.weight[k]]), likelihood.rows[own], rng)
+        return mass
+
+    def moments(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        weight, state = self.weight[rows], self.state[rows]
+        mean = (weight[:, None] @ state)[:, 0]
+        gap = state - mean[:, None]
+        return mean, (weight[..., None] * gap).transpose(0, 2, 1) @ gap
+
+    def _kernels(self, rows: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each particle as a Gaussian, drawn in towards the mean so that the cloud keeps its covariance."""
+        mean, covariance = self.moments(rows)
+        shrink = np.sqrt(1 - bandwidth**2)
+        return shrink * self.state[rows] + (1 - shrink) * mean[:, None], bandwidth**2 * covariance
+
+    def _likelihoods(self, target: np.ndarray, likelihood: Likelihood) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Pairs and their (n, N) likelihoods, a few whole targets at a time."""
+        cuts = np.searchsorted(target, target[:: max(CHUNK // self.weight.shape[1], 1)])
+        for pairs in filter(len, np.split(np.arange(len(target)), cuts)):
+            if likelihood.exact and likelihood.pairs is not None:
+                yield pairs, likelihood.exact(likelihood.pairs[pairs], self.state[target[pairs]])
+                continue
+            centres, kernel = self._kernels(target[pairs], REPORT_BANDWIDTH)
+            view, seen = likelihood.rows[pairs, :, :4], likelihood.rows[pairs, :, 4]
+            spread = view @ kernel @ view.transpose(0, 2, 1) + np.eye(view.shape[1])
+            error = seen[:, None] - centres @ view.transpose(0, 2, 1)
+            distance = np.einsum("pnd,pnd->pn", error @ np.linalg.inv(spread), error)
+            scale = likelihood.log_scale[pairs] - np.linalg.slogdet(spread)[1] / 2
+            yield pairs, np.exp(np.minimum(scale[:, None] - distance / 2, MAX_LOG))
+
+    def _draw(self, k: int, terms: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> None:
+        """Sample the exact posterior of the kernels: choose a pair and a kernel, then make a Kalman update."""
+        count = terms.shape[1]
+        centres, kernel = self._kernels(np.array([k]), REPORT_BANDWIDTH)
+        pair, parents = np.divmod(_systematic(terms.ravel() / terms.sum(), count, rng), count)
+        state = centres[0, parents] + _noise(kernel, count, rng)[0]
+        for p, (view, seen) in enumerate(zip(rows[..., :4], rows[..., 4], strict=True)):
+            chosen = pair == p
+            gain = np.linalg.solve(view @ kernel[0] @ view.T + np.eye(len(seen)), view @ kernel[0])
+            state[chosen] += (seen + rng.standard_normal((chosen.sum(), len(seen))) - state[chosen] @ view.T) @ gain
+        self._replace(k, parents, state)
+
+    def _replace(self, k: int, parents: np.ndarray, state: np.ndarray) -> None:
+        self.state[k], self.mode[k], self.weight[k] = state, self.mode[k, parents], 1 / len(parents)
+
+
+def seed_at(world: Assumptions, time: float) -> tuple[int, ...]:
+    """Random numbers depend on the seed and the time alone, so a checkpoint need hold no generator."""
+    return world.settings.seed, round(time * 1e6) % 2**63
+
+
+def _systematic(weight: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    return np.searchsorted(np.cumsum(weight), (np.arange(count) + rng.random()) / count).clip(max=len(weight) - 1)
+
+
+def _noise(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(values.clip(0))[:, None]
+    return rng.standard_normal((len(covariance), count, 4)) @ root.transpose(0, 2, 1)
+
+
+def _modes(kind: np.ndarray, shape: tuple[int, ...], world: Assumptions, rng: np.random.Generator) -> np.ndarray:
+    edges = world.motions.shares.cumsum(axis=1)[kind, None, :-1]
+    return (rng.random(shape)[..., None] > edges).sum(axis=2, dtype=np.int8)

@@ -1,0 +1,71 @@
+"""The configuration that `fusion replay` makes of its files and `--set` options."""
+
+import glob
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from fusion.config.registry import Registry
+from fusion.config.validation import suggestion
+from fusion.errors import ConfigError, FusionError
+from fusion.model.assumptions import TrackerSettings
+from fusion.plugin import Source
+
+
+def replay_tables(patterns: Sequence[str], assignments: Sequence[str]) -> dict[str, Any]:
+    """Each `key=value` goes to the tracker, or to every source that knows it.
+
+    `type` names the source that reads all the files, in place of recognising each.
+    """
+    registry = Registry()
+    kinds = registry.offered("sources")
+    named = [text.removeprefix("type=") for text in assignments if text.startswith("type=")]
+    if named and "path" not in registry.named("source", named[-1], "--set type").model_fields:
+        raise ConfigError(f"--set type={named[-1]}: that source reads no file; choose another, or use `fusion run`")
+    groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
+    for path in _files(patterns):
+        table = {"type": named[-1], "path": path} if named else _recognised(kinds, path)
+        given = table.pop("path")
+        groups.setdefault(repr(table), (table, []))[1].append(given)
+    sources = [table for table, _ in groups.values()]
+    for table, paths in groups.values():
+        table["path"] = paths if len(paths) > 1 else paths[0]
+    tracker: dict[str, Any] = {"step": 10.0}
+    takers = [(tracker, TrackerSettings.model_fields), *((t, kinds[t["type"]].model_fields) for t in sources)]
+    known = [key for _, keys in takers for key in keys]
+    for assignment in (text for text in assignments if not text.startswith("type=")):
+        key, equals, text = assignment.partition("=")
+        if not equals or key not in known:
+            raise ConfigError(f"--set {assignment}: " + (suggestion(key, known) if equals else "write key=value"))
+        for table in (table for table, keys in takers if key in keys):
+            table[key] = _value(text)
+    return {"tracker": tracker, "source": sources}
+
+
+def _files(patterns: Sequence[str]) -> Iterator[Path]:
+    for pattern in patterns:
+        matches = [pattern] if pattern == "-" or Path(pattern).exists() else sorted(glob.glob(pattern))
+        if not matches:
+            raise ConfigError(f"{pattern}: no such file; check its path")
+        for path in map(Path, matches):
+            if path.is_dir():
+                raise ConfigError(f"{path} is a folder; name the files in it, such as '{path / '*'}'")
+            yield path
+
+
+def _recognised(kinds: dict[str, type[Source]], path: Path) -> dict[str, Any]:
+    for name, kind in kinds.items():
+        if (settings := kind.recognise(path)) is not None:
+            return {"type": name, **settings}
+    raise FusionError(
+        f"{path}: found no AIS sentences, SBS messages or CSV header with time, identity, latitude and longitude;"
+        " name its source, as in --set type=reports-csv, or write a configuration for `fusion run`"
+    )
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text

@@ -1,0 +1,1 @@
+"""From a configuration's text to checked settings and plugins."""

@@ -1,0 +1,1 @@
+"""Where the stepper and its stages run: in this process, or on Ray."""

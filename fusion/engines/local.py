@@ -1,0 +1,46 @@
+"""The engine that runs everything in this process."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
+from fusion.pipeline.stage import Answer, SourceStage
+from fusion.pipeline.stepper import Opening, Plan, Result, Stepper
+from fusion.plugin import Source
+
+
+class LocalStepper(Stepper):
+    def __init__(self, stages: list[SourceStage], plan: Plan) -> None:
+        super().__init__(plan)
+        self.stages = stages
+
+    def open_stages(self, openings: Sequence[Opening]) -> dict[int, Answer]:
+        return {index: stage.open(*openings[index]) for index, stage in enumerate(self.stages)}
+
+    def ask(self, which: Sequence[int], method: Callable[..., Result], *arguments: Any, **_: Any) -> dict[int, Result]:
+        return {index: method(self.stages[index], *arguments) for index in which}
+
+
+class LocalEngine:
+    can_lose = False
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self.stages = [SourceStage(source) for source in sources]
+
+    def prepare(self) -> list[Sensor | ReportingSystem]:
+        return [stage.prepare() for stage in self.stages]
+
+    def start(self, plan: Plan) -> None:
+        self.stepper = LocalStepper(self.stages, plan)
+
+    def submit(self, method: Callable[..., Result], *arguments: Any, **_: Any) -> Callable[[], Result]:
+        return partial(method, self.stepper, *arguments)
+
+    def revive(self) -> None:
+        """Nothing here dies alone."""
+
+    def close(self) -> None:
+        for stage in self.stages:
+            stage.close()

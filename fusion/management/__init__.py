@@ -1,0 +1,1 @@
+"""Which targets are shown: initiation, merging, confirmation, identity conflicts and flags."""

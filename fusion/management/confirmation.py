@@ -1,0 +1,23 @@
+"""Confirmation: a potential target becomes a track when it is given an id."""
+
+import numpy as np
+
+from fusion.beliefs.targets import Beliefs
+from fusion.model.assumptions import Assumptions
+
+
+def ready(beliefs: Beliefs, world: Assumptions) -> np.ndarray:
+    return ((beliefs.existence > world.settings.confirm) & (beliefs.track_id == 0)).nonzero()[0]
+
+
+def confirm(beliefs: Beliefs, world: Assumptions, last_id: int) -> int:
+    """Give the next ids to the targets that are ready. Returns the last one."""
+    rows = ready(beliefs, world)
+    beliefs.track_id[rows] = last_id + 1 + np.arange(len(rows))
+    return last_id + len(rows)
+
+
+def shown(beliefs: Beliefs, world: Assumptions) -> np.ndarray:
+    """The rows of the tracks, in order of id."""
+    rows = ((beliefs.track_id > 0) & (beliefs.existence > world.drop)).nonzero()[0]
+    return rows[beliefs.track_id[rows].argsort(kind="stable")]

@@ -1,0 +1,137 @@
+"""The coordinator, driven through time by its source stages. On Ray, this is the coordinator's actor."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+
+from fusion.algorithm.coordinator import Answers, Coordinator
+from fusion.errors import FusionError
+from fusion.inference.messages import Delta, Prediction
+from fusion.model.assumptions import Assumptions
+from fusion.model.channel import Channel, channels_of
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
+from fusion.pipeline.stage import Answer, SourceStage, Status
+from fusion.pipeline.steps import step_number, stops
+from fusion.tracks import Tracks
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+Opening = tuple[Channel, Assumptions, bool, dict[str, Any] | None]
+
+
+class Plan(NamedTuple):
+    models: dict[str, Sensor | ReportingSystem]
+    world: Assumptions
+    live: bool
+    draws: bool
+    """Whether a sink wants the observations."""
+
+
+class Report(NamedTuple):
+    sources: dict[int, Status]
+    seconds: dict[str, float]
+    """The coordinator's own, by stage."""
+    bytes_moved: int
+
+
+class Step(NamedTuple):
+    tracks: Tracks | None
+    next_time: float | None
+    """The end of the next step; None when the input is used up."""
+    failure: FusionError | None
+
+
+class Stepper(ABC):
+    """Each engine says how the stages are reached."""
+
+    bytes_moved = 0
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.channels = channels_of(plan.models, plan.world.settings)
+        self.everyone = range(len(self.channels))
+
+    @abstractmethod
+    def open_stages(self, openings: Sequence[Opening]) -> dict[int, Answer]: ...
+
+    @abstractmethod
+    def ask(
+        self,
+        which: Sequence[int],
+        method: Callable[Concatenate[SourceStage, Arguments], Result],
+        *arguments: Arguments.args,
+        **_: Arguments.kwargs,
+    ) -> dict[int, Result]:
+        """Call a method of these stages. A live source that is down gives no answer."""
+
+    def rest(self, time: float) -> None:
+        self.ask(self.everyone, SourceStage.rest, time + self.plan.world.step)
+
+    def open(self, saved: dict[str, Any] | None) -> Step:
+        """Start, or go back to what `save` gave."""
+        channels, world, draws = self.channels, self.plan.world, self.plan.draws
+        self.coordinator = Coordinator(channels, world)
+        self.saved_sources = list(saved["sources"]) if saved else [None] * len(channels)
+        if saved:
+            self.coordinator.restore(saved["coordinator"])
+        self.next_times: dict[int, float | None] = dict.fromkeys(self.everyone, time.time())
+        self.observations: dict[str, np.ndarray] = {}
+        self.failure: FusionError | None = None
+        self._note(self.open_stages([(c, world, draws, self.saved_sources[c.index]) for c in channels]))
+        return Step(None, self._next_time(), self.failure)
+
+    def advance(self, end: float) -> Step:
+        coordinator = self.coordinator
+        self.observations = {}
+        times = []
+        if self.plan.world.settings.sequential:
+            times = [t for each in self.ask(self.everyone, SourceStage.report_times, end).values() for t in each]
+        for stop in stops(times, coordinator.time, end):
+            coordinator.step(stop, self)
+        tracks = coordinator.tracks()
+        if self.plan.draws:
+            tracks = replace(tracks, observations=self.observations)
+        return Step(tracks, self._next_time(), self.failure)
+
+    def associate(self, alpha: Prediction, delta: Delta) -> Answers:
+        answers = self.ask(self.everyone, SourceStage.begin, alpha, delta)
+        self._note(answers)
+        return {index: answer.gammas for index, answer in answers.items()}
+
+    def reassociate(self, which: Sequence[int], delta: Delta) -> Answers:
+        return self.ask(which, SourceStage.again, delta)
+
+    def save(self) -> dict[str, Any]:
+        for index, saved in self.ask(self.everyone, SourceStage.save).items():
+            self.saved_sources[index] = saved
+        return {"coordinator": self.coordinator.save(), "sources": list(self.saved_sources)}
+
+    def report(self) -> Report:
+        statuses = self.ask(self.everyone, SourceStage.status)
+        return Report(statuses, dict(self.coordinator.seconds), self.bytes_moved)
+
+    def _note(self, answers: dict[int, Answer]) -> None:
+        for index, answer in answers.items():
+            self.next_times[index] = answer.next_time
+            self.failure = self.failure or answer.failure
+            if (seen := answer.observations) is not None:
+                name = self.channels[index].name
+                self.observations[name] = np.concatenate([self.observations.get(name, seen[:0]), seen])
+
+    def _next_time(self) -> float | None:
+        """Steps in which there is no target and no observation are left out, unless they follow the clock."""
+        step, last = self.plan.world.step, self.coordinator.time
+        pending = [time for time in self.next_times.values() if time is not None]
+        if not pending:
+            return None
+        first = time.time() - self.plan.world.settings.latency - step if self.plan.live else min(pending)
+        number = step_number(first, step)
+        if last is not None:
+            following = round(last / step) + 1
+            number = following if len(self.coordinator.beliefs) else max(number, following)
+        return number * step
