@@ -1,21 +1,20 @@
 """A bearing-only sensor for track-fusion."""
 
-import csv
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 from pydantic import Field
 
 import fusion
+from fusion.io import ANGLE, TIME, Column, Schema, TableSource
 
 
-class BearingCsv(fusion.Source, fusion.Sensor):
-    """A camera or direction finder, from a CSV of Unix `time` and `bearing_deg`."""
+class BearingCsv(TableSource, fusion.Sensor):
+    """A camera or direction finder, from a table. Rows that share a time are a scan."""
 
     angles = (0,)
+    schemas = (Schema({"time": TIME, "bearing": Column("bearing azimuth", units=ANGLE)}),)
 
-    path: fusion.ConfigPath = Field(description="The file, in time order. Rows that share a time are a scan.")
     position: fusion.LatLon = Field(description="Where it stands.")
     bearing_std: float = Field(0.2, gt=0, description="Error in bearing, degrees.")
 
@@ -28,19 +27,10 @@ class BearingCsv(fusion.Source, fusion.Sensor):
     def false_alarm_pdf(self, values: np.ndarray, area: float) -> np.ndarray:
         return np.full(len(values), 1 / 360)
 
-    def read(self, tally: fusion.Tally) -> Iterator[fusion.Scan]:
-        for time, rows in groupby(self._rows(tally), key=lambda row: row[0]):
-            bearings = np.array([[bearing] for _, bearing in rows])
-            yield fusion.Scan(time, (self.position.lat, self.position.lon), bearings)
-
-    def _rows(self, tally: fusion.Tally) -> Iterator[tuple[float, float]]:
-        with self.path.open(encoding="utf-8-sig", errors="replace") as file:
-            for row in (table := csv.DictReader(file, restval="")):
-                tally.read += 1
-                try:
-                    yield float(row["time"]), float(row["bearing_deg"])
-                except ValueError:
-                    tally.reject("unreadable number", f"{self.path}:{table.line_num}")
+    def read(self, tally: fusion.Tally) -> Iterator[fusion.Scan | None]:
+        site = (self.position.lat, self.position.lon)
+        for rows in self.moments(tally):
+            yield fusion.Scan(rows["time"][0], site, rows["bearing"][:, None]) if rows else None
 
 
 @fusion.hookimpl

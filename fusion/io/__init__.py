@@ -2,7 +2,7 @@
 
 from fusion.io.batch import Batch
 from fusion.io.blocks import MAX_LINE, TOO_LONG, Block, sample
-from fusion.io.dates import ZoneName, zone
+from fusion.io.dates import find_time, zone
 from fusion.io.feeds import Datagram
 from fusion.io.files import head
 from fusion.io.latest import Latest
@@ -41,8 +41,8 @@ __all__ = [
     "Rows",
     "Schema",
     "TableSource",
-    "ZoneName",
     "by_time",
+    "find_time",
     "head",
     "in_time_order",
     "is_blank",

@@ -7,11 +7,14 @@ from typing import Self
 import numpy as np
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Batch:
     """Its fields are columns of equal length. One may be None, if it is so in all the batches that are joined."""
 
     time: np.ndarray
+
+    def __init__(self, **columns: np.ndarray) -> None:
+        vars(self).update(columns)
 
     def __len__(self) -> int:
         return len(self.time)

@@ -1,7 +1,8 @@
-"""What AIS payloads say. Fields are cut from the bits of many messages at once, for speed."""
+"""What AIS payloads say. pyais decodes them, once we have made the checks that it leaves out."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,38 +13,12 @@ from fusion_ais.lines import Lines
 
 NO_SECOND = 60
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
-_HEAD = 60  # characters that hold every field that is read
-
-# Fields, as their first bit and their count of bits
-_MMSI, _PART, _IS_VIRTUAL = (8, 30), (38, 2), (269, 1)
-_YEAR_TO_SECOND = ((38, 14), (52, 4), (56, 5), (61, 5), (66, 6), (72, 6))
-_BOW_STERN_PORT_STARBOARD = ((0, 9), (9, 9), (18, 6), (24, 6))  # from where the dimensions begin
 
 # Least and most bits. Transmitters pad to a byte and receivers miscount fill bits, so neither is exact.
 _BITS = {5: (420, 432), 19: (307, 320), 21: (272, 368), 24: (156, 176), 27: (96, 168)}
 _BITS |= dict.fromkeys((1, 2, 3, 4, 9, 18), (163, 176))
 _LEAST, _MOST = np.array([_BITS.get(kind, (0, 1200)) for kind in range(64)]).T
-_SIX_BITS = np.zeros(256, np.uint8)
-_SIX_BITS[[*range(48, 88), *range(96, 120)]] = range(64)
-
-
-class _Layout(NamedTuple):
-    """Where fields begin, in bits; 0 for one that the message lacks. Latitude follows longitude."""
-
-    lon: int
-    second: int
-    speed: int = 0
-    course: int = 0
-    heading: int = 0
-    knots: float = 0.1
-
-
-_LAYOUTS = {
-    (1, 2, 3): _Layout(lon=61, second=137, speed=50, course=116, heading=128),
-    (AIRCRAFT,): _Layout(lon=61, second=128, speed=50, course=116, knots=1.0),
-    (18, 19): _Layout(lon=57, second=133, speed=46, course=112, heading=124),
-    (AID,): _Layout(lon=164, second=253),
-}
+_ALPHABET = [*range(48, 88), *range(96, 120)]  # a payload's first character is its type
 
 
 @dataclass(frozen=True)
@@ -81,8 +56,8 @@ class Decoded(NamedTuple):
 
 def decode(payloads: Payloads, lines: Lines) -> Decoded:
     """Read the messages that say something of a target, and count the others."""
-    head = _SIX_BITS[payloads.text.window(payloads.start, _HEAD)].T
-    kind, mmsi, length = head[0], _bits(head, *_MMSI), 6 * (payloads.stop - payloads.start) - payloads.fill
+    kind = np.searchsorted(_ALPHABET[:-1], payloads.text.bytes[payloads.start]).astype(np.uint8)
+    length = 6 * (payloads.stop - payloads.start) - payloads.fill
     wanted = np.ones(len(kind), bool)
 
     def drop(chosen: np.ndarray) -> np.ndarray:
@@ -99,25 +74,29 @@ def decode(payloads: Payloads, lines: Lines) -> Decoded:
     lines.reject("unknown message type", drop((kind == 0) | (kind > 28)))
     lines.reject("wrong payload length", drop((length < _LEAST[kind]) | (length > _MOST[kind])))
     skip("other message type", _LEAST[kind] == 0)
+    said = _decoded(payloads, kind, wanted)
+    lines.reject("unknown message type", drop(np.isnan(mmsi := _field(said, "mmsi"))))
     base = np.flatnonzero(wanted & (kind == BASE_STATION) & (mmsi < 10_000_000))  # ships send wrong dates
-    base_times = stamps.civil(*(_bits(head[:, base], *field) for field in _YEAR_TO_SECOND))
+    base_times = stamps.civil(
+        *(_field(said[base], key) for key in ("year", "month", "day", "hour", "minute", "second"))
+    )
     skip("base station", kind == BASE_STATION)
     is_own = payloads.own & (kind != AID)  # a shore station logs the aids that it broadcasts for as its own
-    own = np.unique(mmsi[wanted & is_own]).tolist()
+    own = np.unique(mmsi[wanted & is_own]).astype(int).tolist()
     skip("own ship", is_own)
-    skip("virtual aid to navigation", (kind == AID) & (_bits(head, *_IS_VIRTUAL) == 1))
-    lines.reject("unknown message type", drop((kind == 24) & (_bits(head, *_PART) > 1)))
-
-    second, lat, lon, speed, course, heading = _motion(head)
+    skip("virtual aid to navigation", _field(said, "virtual_aid") == 1)
+    lat, lon = _field(said, "lat"), _field(said, "lon")
     is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
     describes_ship = np.isin(kind, (5, 19, 24))
     skip("position not available", ~is_fix & ~describes_ship)
+
     name, centre = np.full(len(kind), "", object), np.full(len(kind), np.nan, np.complex64)
-    if len(rows := np.flatnonzero(wanted & (describes_ship | (kind == AID)))):
-        name[rows], centre[rows] = _names(head[:, rows], length[rows]), _centres(head[:, rows])
+    name[describes_ship | (kind == AID)] = list(map(_name, said[describes_ship | (kind == AID)]))
+    centre[describes_ship] = _centres(said[describes_ship])
+    second = np.nan_to_num(_field(said, "second"), nan=NO_SECOND).astype(np.uint8)
     line, tick = lines.block.first_line + payloads.row, np.zeros(len(kind), np.float32)
-    columns = (mmsi, is_fix, kind, second, lat, lon, speed, course, heading, centre, tick, name)
-    messages = Messages(payloads.stamp, *columns, payloads.parts.astype(np.uint8), line)
+    columns = (np.nan_to_num(mmsi).astype(np.int64), is_fix, kind, second, lat, lon, *_motion(said, kind), centre, tick)
+    messages = Messages(payloads.stamp, *columns, name, payloads.parts.astype(np.uint8), line)
     return Decoded(messages[np.flatnonzero(wanted)], own, line[base], base_times)
 
 
@@ -129,65 +108,45 @@ def _misspelt(payloads: Payloads) -> np.ndarray:
     return places[places.searchsorted(payloads.start)] < payloads.stop
 
 
-def _bits(head: np.ndarray, first: int, count: int, signed: bool = False) -> np.ndarray:
-    """A field of every message. `head` has a row of six-bit values per character."""
-    last = (first + count - 1) // 6
-    value = head[first // 6].astype(np.int64)
-    for row in head[first // 6 + 1 : last + 1]:
-        value = value << 6 | row
-    value = value >> (6 * last + 6 - first - count) & ((1 << count) - 1)
-    return value - (value >> (count - 1) << count) if signed else value
+def _decoded(payloads: Payloads, kind: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """pyais's message for each wanted payload that it knows, and else None. Copies are decoded once."""
+    from pyais import bit_vector
+    from pyais.exceptions import UnknownPartNoException
+    from pyais.messages import MSG_CLASS
+
+    @cache
+    def message(kind: int, payload: bytes, fill: int) -> Any:
+        try:
+            return MSG_CLASS[kind].from_vector(bit_vector(payload, fill))
+        except UnknownPartNoException:
+            return None
+
+    said = np.full(len(kind), None)
+    spans = map(slice, payloads.start[wanted].tolist(), payloads.stop[wanted].tolist())
+    texts = [payloads.text.data[span] for span in spans]
+    said[wanted] = np.fromiter(map(message, kind[wanted].tolist(), texts, payloads.fill[wanted].tolist()), object)
+    return said
 
 
-def _below(limit: int, value: np.ndarray) -> np.ndarray:
-    """From the limit up, a field means that it is not available."""
-    return np.where(value < limit, value, np.nan)
+def _field(said: np.ndarray, name: str, limit: np.ndarray | float = np.inf) -> np.ndarray:
+    """NaN where a message lacks it. From the limit up, a field means that it is not available."""
+    values = np.array([getattr(message, name, np.nan) for message in said.tolist()], float)
+    return np.where(values < limit, values, np.nan)
 
 
-def _motion(heads: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The second, latitude, longitude, speed, course and heading of every message. An aid stands still."""
-    second = np.full(heads.shape[1], NO_SECOND, np.uint8)
-    lat, lon, speed, course, heading = np.full((5, len(second)), np.nan)
-    for kinds, at in _LAYOUTS.items():
-        if len(rows := np.flatnonzero(np.isin(heads[0], kinds))):
-            head = heads[:, rows]
-            lon[rows], lat[rows] = _bits(head, at.lon, 28, True) / 6e5, _bits(head, at.lon + 28, 27, True) / 6e5
-            second[rows] = _bits(head, at.second, 6)
-            speed[rows] = _below(1023, _bits(head, at.speed, 10)) * at.knots * KNOT if at.speed else 0
-            course[rows] = _below(3600, _bits(head, at.course, 12)) / 10 if at.course else 0
-            heading[rows] = _below(360, _bits(head, at.heading, 9)) if at.heading else np.nan
-    if len(rows := np.flatnonzero(heads[0] == LONG_RANGE)):
-        head = heads[:, rows]
-        lon[rows], lat[rows] = _bits(head, 44, 18, True) / 600, _bits(head, 62, 17, True) / 600
-        speed[rows], course[rows] = _below(63, _bits(head, 79, 6)) * KNOT, _below(360, _bits(head, 85, 9))
-    return second, lat, lon, speed, course, heading.astype(np.float32)
+def _motion(said: np.ndarray, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The speed, course and heading of every message. An aid stands still."""
+    speed = _field(said, "speed", np.select([kind == AIRCRAFT, kind == LONG_RANGE], [1023, 63], 102.3)) * KNOT
+    course = _field(said, "course", 360)
+    speed[kind == AID] = course[kind == AID] = 0
+    return speed, course, _field(said, "heading", 360).astype(np.float32)
 
 
-def _names(heads: np.ndarray, length: np.ndarray) -> np.ndarray:
-    kind, part_a = heads[0], _bits(heads, *_PART) == 0
-    name = np.full(len(kind), "", object)
-    for chosen, places in (
-        (kind == 5, range(112, 232, 6)),
-        (kind == 19, range(143, 263, 6)),
-        (kind == AID, [*range(43, 163, 6), *range(272, 356, 6)]),
-        ((kind == 24) & part_a, range(40, 160, 6)),
-    ):
-        if len(rows := np.flatnonzero(chosen)):
-            head = heads[:, rows]
-            codes = np.column_stack([_bits(head, at, 6) * (at + 6 <= length[rows]) for at in places])
-            letters = np.where(codes < 32, codes + 64, codes).astype(np.uint32).view(f"U{len(places)}")
-            name[rows] = [text.partition("@")[0].strip() for text in letters.ravel().tolist()]
-    return name
+def _name(message: Any) -> str:
+    return getattr(message, "full_name", getattr(message, "shipname", "")).partition("@")[0].strip()
 
 
-def _centres(heads: np.ndarray) -> np.ndarray:
-    kind, part_b = heads[0], _bits(heads, *_PART) == 1
-    centre = np.full(len(kind), np.nan, np.complex64)
-    tender = _bits(heads, *_MMSI) // 10**7 == 98  # it gives its mother ship's MMSI in place of dimensions
-    for chosen, at in ((kind == 5, 240), (kind == 19, 271), ((kind == 24) & part_b & ~tender, 132)):
-        if len(rows := np.flatnonzero(chosen)):
-            head = heads[:, rows]
-            bow, stern, port, starboard = (_bits(head, at + k, n) for k, n in _BOW_STERN_PORT_STARBOARD)
-            known = bow + port > 0  # both 0 mean that the antenna's place is not known
-            centre[rows] = np.where(known, (bow - stern + 1j * (starboard - port)) / 2, np.nan)
-    return centre
+def _centres(said: np.ndarray) -> np.ndarray:
+    bow, stern, port, starboard = (_field(said, f"to_{side}") for side in ("bow", "stern", "port", "starboard"))
+    known = bow + port > 0  # both 0 mean that the antenna's place is not known
+    return np.where(known, (bow - stern + 1j * (starboard - port)) / 2, np.nan)

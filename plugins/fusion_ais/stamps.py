@@ -1,18 +1,15 @@
 """The ways in which logs write a time. Every function gives Unix seconds, or NaN."""
 
 import re
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from functools import lru_cache
 
 import numpy as np
 
+from fusion.io import find_time
 from fusion_ais.text import Text
 
 _EARLIEST, _LATEST = 1e8, 4.2e9  # 1973 and 2103: a narrower span than the factor between units
-_ZONE = rb"\s?(Z|UTC|GMT|[+-]\d\d:?\d\d)?"
-_HOUR = rb"[T _,;-]{0,2}(\d\d)[:.-]?(\d\d)[:.-]?(\d\d)([.,]\d+)?" + _ZONE
-_YEAR_FIRST = re.compile(rb"(?<![\d.])((?:19|20)\d\d)[-/.]?(\d\d)[-/.]?(\d\d)" + _HOUR)
-_DAY_FIRST = re.compile(rb"(?<!\d)(\d\d)[-.](\d\d)[-.]((?:19|20)\d\d)" + _HOUR)  # with slashes it could be a month
 _EPOCH = re.compile(rb"(?<![\w.])\d{10}(?:\d{3}){0,3}(?:\.\d+)?(?!\d)")
 
 
@@ -29,8 +26,8 @@ def civil(*parts: np.ndarray) -> np.ndarray:
     year = year + np.where(year < 100, np.where(year < 80, 2000, 1900), 0)
     sound = (year >= 1980) & (year < 2100) & (month >= 1) & (month <= 12) & (day >= 1)
     sound &= (hour < 24) & (minute < 60) & (second < 61)
-    months = np.where(sound, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    first, following = ((months + k).astype("datetime64[D]").astype(int) for k in (0, 1))
+    months = np.where(sound, (year - 1970) * 12 + month - 1, 0).astype(int)
+    first, following = np.array([months, months + 1]).astype("datetime64[M]").astype("datetime64[D]").astype(int)
     seconds = (first + day - 1) * 86400 + hour * 3600 + minute * 60 + second
     return np.where(sound & (day <= following - first), seconds, np.nan)
 
@@ -82,31 +79,8 @@ def _or_written(stamp: np.ndarray, text: Text, start: np.ndarray, stop: np.ndarr
 
 @lru_cache(256)
 def _written(words: bytes, zone: tzinfo) -> float:
-    try:
-        when = _iso(words)
-        if when is None and (number := _EPOCH.search(words)):
-            return float(number[0])
-        when = when or _loosely(words)
-        return when.replace(tzinfo=when.tzinfo or zone).timestamp()
-    except (ValueError, OverflowError):
-        return np.nan
-
-
-def _iso(words: bytes) -> datetime | None:
-    """The usual form, read quickly. It must have a colon after the hour, as Python reads far more as dates."""
-    try:
-        return datetime.fromisoformat(words.strip(b" \t,;[]").decode()) if b":" in words[13:15] else None
-    except ValueError:
-        return None
-
-
-def _loosely(words: bytes) -> datetime:
-    match = _YEAR_FIRST.search(words) or _DAY_FIRST.search(words)
-    if not match:
-        raise ValueError("no date")
-    *date, hour, minute, second, fraction, offset = (part.decode() for part in match.groups(b""))
-    day = "-".join(date if match.re is _YEAR_FIRST else reversed(date))
-    return datetime.fromisoformat(f"{day}T{hour}:{minute}:{second}{fraction}{'Z' if offset.isalpha() else offset}")
+    number = _EPOCH.search(words)
+    return float(number[0]) if number else find_time(words.decode("latin-1"), zone)
 
 
 def _pairs(number: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,9 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-_PADDING = 80  # the widest window
+_PADDING = 80  # so that reading just past a span is safe
 _LONGEST_NUMBER = 22
 _HEX = np.full(256, -256)
 _HEX[list(b"0123456789ABCDEFabcdef")] = [*range(16), *range(10, 16)]
@@ -43,10 +42,6 @@ class Text:
         first = commas.searchsorted(start)
         stops = [np.minimum(commas.take(first + k, mode="clip"), stop) for k in range(count)]
         return list(zip([start, *(np.minimum(end + 1, stop) for end in stops[:-1])], stops, strict=True))
-
-    def window(self, start: np.ndarray, width: int) -> np.ndarray:
-        """(N, width): the bytes from each offset on."""
-        return sliding_window_view(self.bytes, width)[start]
 
     def digit(self, start: np.ndarray) -> np.ndarray:
         """The decimal digit at each offset; outside 0 to 9 if it is none."""

@@ -3,16 +3,13 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fusion import ConfigError
 from fusion.io import Batch, Rows
-from fusion_radar.schemas import RELATIVE
-
-if TYPE_CHECKING:
-    from fusion_radar.source import RadarCsv
+from fusion_radar.schemas import RELATIVE, Radar
 
 MAX_RANGE = 2e7  # half way round the Earth
 
@@ -39,7 +36,7 @@ def geod() -> Any:
     return Geod(ellps="WGS84")
 
 
-def plots_of(tables: Iterable[Rows | None], radar: "RadarCsv") -> Iterator[Plots]:
+def plots_of(tables: Iterable[Rows | None], radar: Radar) -> Iterator[Plots]:
     """The sound rows of each block; the others are counted. An idle feed's None gives no plots."""
     first: dict[str, tuple[bool, str]] = {}
     for rows in tables:
@@ -53,7 +50,7 @@ def plots_of(tables: Iterable[Rows | None], radar: "RadarCsv") -> Iterator[Plots
         yield _plots(rows, radar)
 
 
-def _plots(rows: Rows, radar: "RadarCsv") -> Plots:
+def _plots(rows: Rows, radar: Radar) -> Plots:
     _, first, second = rows.header.schema.required
     empty = np.isnan(rows[first]) & np.isnan(rows[second])
     rows.require("time", *(["scan"] if "scan" in rows else []))
@@ -68,7 +65,7 @@ def _plots(rows: Rows, radar: "RadarCsv") -> Plots:
     return plots if rows.kept.all() else plots[rows.kept]
 
 
-def _site(rows: Rows, radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _site(rows: Rows, radar: Radar, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where the sensor is for each row."""
     name, fixed = rows.block.origin, radar.position
     if ("sensor_lat" in rows) != ("sensor_lon" in rows):
@@ -87,7 +84,7 @@ def _site(rows: Rows, radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray,
     return lat, lon
 
 
-def _polar(rows: Rows, radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _polar(rows: Rows, radar: Radar, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     reach, bearing = rows["range"], rows["bearing"]
     rows.reject(np.abs(bearing) > 720, "bearing out of range", "bearing")
     if rows.block.first_line <= rows.header.lines + 1 and not radar.live:
@@ -107,7 +104,7 @@ def _polar(rows: Rows, radar: "RadarCsv", empty: np.ndarray) -> tuple[np.ndarray
     return reach, bearing
 
 
-def _doubt_units(rows: Rows, radar: "RadarCsv", plots: np.ndarray) -> None:
+def _doubt_units(rows: Rows, radar: Radar, plots: np.ndarray) -> None:
     """Warn where a heading names no unit and the numbers are too small for the default one."""
     for key, default, likely, small in (
         ("range", "metres", "range_nm", (radar.max_range or 0) / 500),
@@ -119,7 +116,7 @@ def _doubt_units(rows: Rows, radar: "RadarCsv", plots: np.ndarray) -> None:
             rows.warn(f"every {key} is small but was read as {default}; give its unit, as in {example}")
 
 
-def _from_places(rows: Rows, radar: "RadarCsv", site: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _from_places(rows: Rows, radar: Radar, site: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     if "lat" in rows:
         rows.reject_off_earth("lat", "lon")
         lat, lon = rows["lat"], rows["lon"]
@@ -134,7 +131,7 @@ def _from_places(rows: Rows, radar: "RadarCsv", site: tuple[np.ndarray, np.ndarr
     return np.asarray(reach), np.asarray(bearing)
 
 
-def _range_rate(rows: Rows, radar: "RadarCsv") -> np.ndarray | None:
+def _range_rate(rows: Rows, radar: Radar) -> np.ndarray | None:
     if "range_rate" not in rows:
         if radar.range_rate_std is not None:
             rows.warn("range_rate_std is set, but there is no range_rate column")

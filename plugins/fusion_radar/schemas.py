@@ -1,6 +1,11 @@
-"""The tables that hold plots."""
+"""The tables that hold plots, and the settings that say how to take them."""
 
-from fusion.io import ANGLE, DATE, LAT, LENGTH, LON, SPEED, TIME, Column, Schema
+from typing import Literal
+
+from pydantic import Field
+
+from fusion import LatLon, RangeBearing
+from fusion.io import ANGLE, DATE, LAT, LENGTH, LON, SPEED, TIME, Column, Schema, TableSource
 
 RELATIVE = "relative_bearing rel_bearing bearing_relative bearing_rel"
 _CARRIERS = ("sensor", "radar", "own", "own_ship", "platform")
@@ -29,4 +34,17 @@ GEOGRAPHIC = Schema({"time": TIME, "lat": LAT, "lon": LON}, _EXTRAS)
 PLANE = Schema(
     {"time": TIME, "east": Column("east x", units=LENGTH), "north": Column("north y", units=LENGTH)}, _EXTRAS
 )
-SCHEMAS = (POLAR, GEOGRAPHIC, PLANE)
+
+
+class Radar(TableSource, RangeBearing):
+    schemas = (POLAR, GEOGRAPHIC, PLANE)
+
+    position: LatLon | None = Field(
+        None, description="Where it stands, unless there are `sensor_lat` and `sensor_lon`."
+    )
+    origin: LatLon | None = Field(
+        None, description="The point that `east` and `north` count from. Default: the sensor."
+    )
+    bearing_from: Literal["north", "heading"] | None = Field(
+        None, description="What bearings count from. Default: true north, unless the column is `relative_bearing`."
+    )

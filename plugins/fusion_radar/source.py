@@ -1,33 +1,24 @@
 """The `radar-csv` source."""
 
 import math
+import time
 from collections.abc import Iterator
-from typing import Literal, Self
+from dataclasses import replace
+from typing import Self
 
-from pydantic import Field
+import numpy as np
 
-from fusion import LatLon, RangeBearing, Scan, Tally
-from fusion.io import TableSource, in_time_order
-from fusion_radar.live import listen
+from fusion import Scan, Tally
+from fusion.io import FeedClock, in_time_order
 from fusion_radar.plots import plots_of
 from fusion_radar.scans import Scanner
-from fusion_radar.schemas import SCHEMAS
+from fusion_radar.schemas import Radar
+
+GRACE = 0.5  # seconds for which a scan waits for more plots
 
 
-class RadarCsv(TableSource, RangeBearing):
+class RadarCsv(Radar):
     """Radar or lidar plots in CSV files or from a live feed."""
-
-    schemas = SCHEMAS
-
-    position: LatLon | None = Field(
-        None, description="Where it stands, unless there are `sensor_lat` and `sensor_lon`."
-    )
-    origin: LatLon | None = Field(
-        None, description="The point that `east` and `north` count from. Default: the sensor."
-    )
-    bearing_from: Literal["north", "heading"] | None = Field(
-        None, description="What bearings count from. Default: true north, unless the column is `relative_bearing`."
-    )
 
     def prepare(self) -> Self:
         for _ in plots_of(self.first_rows(), self):  # for the errors that it raises
@@ -37,9 +28,27 @@ class RadarCsv(TableSource, RangeBearing):
     def read(self, tally: Tally) -> Iterator[Scan | None]:
         scanner = Scanner(self.scan_period, self.position, len(self.noise()))
         if self.path is None:
-            yield from listen(self, str(self.url), scanner, tally)
+            yield from self._listen(str(self.url), scanner, tally)
             return
         for plots in in_time_order(plots_of(self.rows(tally), self), tally):
             scanner.add(plots)
             yield from scanner.scans(plots.time[-1])
         yield from scanner.scans(math.inf)
+
+    def _listen(self, url: str, scanner: Scanner, tally: Tally) -> Iterator[Scan | None]:
+        """Between plots, the feed's time runs on with this machine's clock."""
+        clock = FeedClock(url, tally)
+        newest, heard = -math.inf, time.monotonic()
+        last_stamp = last_time = math.nan
+        for plots in plots_of(self.rows(tally), self):
+            if len(plots):
+                # Plots that share a stamp must still share a time when the clock has replaced it.
+                times = np.where(plots.time == last_stamp, last_time, clock.times(plots.time))
+                last_stamp, last_time = plots.time[-1], times[-1]
+                late = times <= scanner.ended
+                tally.reject("plot came after its scan had ended", url, int(late.sum()))
+                if not late.all():
+                    scanner.add(replace(plots, time=times)[~late])
+                    newest, heard = max(newest, times.max()), time.monotonic()
+            yield from scanner.scans(newest + time.monotonic() - heard - GRACE, live=True)
+            yield None

@@ -7,6 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "fusion-bearing"
+RELEASED = Path(__file__).parent / "released" / "fusion_bearing.py"  # the example of the first release; never edit it
 
 
 def call(*command, **options):

@@ -13,10 +13,10 @@ import pytest
 from pydantic import Field
 
 import fusion
-from authors.building import EXAMPLE, ROOT
+from authors.building import RELEASED, ROOT
 from fusion.testing import check_sink, check_source
 
-BearingCsv = runpy.run_path(str(EXAMPLE / "fusion_bearing.py"))["BearingCsv"]
+BearingCsv = runpy.run_path(str(RELEASED))["BearingCsv"]
 SITE = {"lat": 55.0, "lon": 11.0}
 AIS = "!AIVDM,1,1,,A,13@ne>wP1s0kOqPOhN81hQImP000,0*1C\n"
 SBS = "MSG,3,1,1,4B1234,1,2025/05/06,07:08:{0},2025/05/06,07:08:{0},,9000,,,47.1,8.{0},,,0,,0,0\n"
@@ -97,7 +97,7 @@ def camera(tmp_path):
     return {"path": path, "position": SITE, "scan_period": 10, "max_range": 5000}
 
 
-def test_the_example_passes_and_counts_bad_rows(camera):
+def test_the_released_example_passes_and_counts_bad_rows(camera):
     check_source(BearingCsv(**camera))
     tally = fusion.Tally()
     scans = [(scan.time, scan.values.tolist()) for scan in BearingCsv(**camera).read(tally)]

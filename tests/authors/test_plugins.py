@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pyproj import Geod
 
-from authors.building import EXAMPLE, ROOT, pip_install
+from authors.building import EXAMPLE, RELEASED, ROOT, pip_install
 
 GEOD = Geod(ellps="WGS84")
 START, STEPS = 1_700_000_000, 60
@@ -90,10 +90,10 @@ def test_a_local_file_is_a_plugin_on_both_engines(scene, fusion_command):
     assert local.count("camera") > 2 * STEPS
 
 
-def test_the_core_counts_what_the_example_does_not_check(scene, fusion_command):
+def test_the_core_counts_what_the_released_example_does_not_check(scene, fusion_command):
     header, *rows = (scene / "camera.csv").read_text().splitlines()
     (scene / "camera.csv").write_text("\n".join([header, *rows, f"{START + 590},nan", "nan,1", f"{START},1"]))
-    (scene / "own.toml").write_text(f"plugins = ['{EXAMPLE / 'fusion_bearing.py'}']\n" + RADAR + CAMERA)
+    (scene / "own.toml").write_text(f"plugins = ['{RELEASED}']\n" + RADAR + CAMERA)
     said = fusion_command("run", "own.toml", "-o", "-").stderr
     assert f"camera: read {len(rows) + 3}, used {len(rows)}, rejected 3" in said
 

@@ -1,11 +1,14 @@
 """Some rows of a table, and the count of those that cannot be used."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from fusion.io.batch import Batch
 from fusion.io.blocks import Block
 from fusion.io.tables.cells import Text, decode
+from fusion.io.tables.columns import Schema
 from fusion.io.tables.header import Header, split
 from fusion.tally import Tally
 
@@ -32,6 +35,15 @@ class Rows:
     def __getitem__(self, key: str) -> np.ndarray:
         """A column; text comes as an object array of `str`."""
         return self.numbers[key] if key in self.numbers else self.texts[key].map()
+
+    def batch(self, schemas: Sequence[Schema]) -> Batch:
+        """The sound rows, with every column that any of the schemas has."""
+        self.require(*(key for key in self.header.schema.required if key in self.numbers))
+        columns = {"time": self["time"]}
+        for key, column in (item for schema in schemas for item in schema.columns.items()):
+            blank = np.array("", object) if column.kind == "text" else np.nan
+            columns[key] = self[key] if key in self else np.full(len(self.kept), blank)
+        return Batch(**columns)[self.kept]
 
     def require(self, *keys: str, unless: np.ndarray | None = None) -> None:
         """Reject the rows that lack one of these numbers."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from fusion.io import files
 from fusion.io.blocks import BLOCK_BYTES, Block, read_blocks
+from fusion.io.dates import LATEST
 from fusion.io.tables import records
 from fusion.io.tables.cells import UNREADABLE, Text, decode, quantity
 from fusion.io.tables.columns import Schema
@@ -17,7 +18,7 @@ from fusion.io.tables.dialect import Dialect
 from fusion.io.tables.header import MAX_TITLE, Header, find
 from fusion.io.tables.layout import Layout, study, with_units
 from fusion.io.tables.rows import Rows
-from fusion.io.tables.times import LATEST, Clock
+from fusion.io.tables.times import Clock
 from fusion.tally import Tally
 
 _PRINTABLE = bytes(range(32, 127)) + b"\n"
