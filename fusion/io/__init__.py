@@ -1,12 +1,11 @@
 """Readers for plugins: tables, lines and datagrams from files or feeds, times, and ordering by time."""
 
-from fusion.io.batch import Batch
 from fusion.io.blocks import MAX_LINE, TOO_LONG, Block, sample
 from fusion.io.dates import find_time, zone
 from fusion.io.feeds import Datagram
 from fusion.io.files import head
 from fusion.io.latest import Latest
-from fusion.io.ordering import by_time, in_time_order
+from fusion.io.ordering import Batch, by_time, in_time_order
 from fusion.io.sources import FilesOrFeed, Log
 from fusion.io.tables.cells import is_blank, number
 from fusion.io.tables.columns import ANGLE, DATE, KNOT, LAT, LENGTH, LON, SPEED, TIME, Column, Schema

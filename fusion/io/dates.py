@@ -42,14 +42,18 @@ ZoneName = Annotated[
 ]
 
 
-def find_time(text: str, local: tzinfo = UTC) -> float:
-    """The date and time in some text as Unix seconds, or NaN. One such as 01/03/2024 is ambiguous and is not read."""
+def find_time(text: str, local: tzinfo = UTC, near: float = 0) -> float:
+    """The date and time in some text as Unix seconds, or NaN. One such as 01/03/2024 is ambiguous and is not read.
+
+    In an hour that a change of the clocks repeats, it is the reading nearer to `near`.
+    """
     stamp = _STAMP.search(text)
     day, clock, offset = parts_of(stamp[0] if stamp else text.strip(" \t,;[]")) or ("", nan, nan)
     wall = midnight(day, "day-first" if stamp else None) + clock
     if not 0 <= wall < LATEST:
         return nan
-    return wall - (offset if isfinite(offset) else offsets_at(wall // 60, local)[0])
+    offsets = [offset] if isfinite(offset) else offsets_at(wall // 60, local)
+    return min((wall - offset for offset in offsets), key=lambda time: abs(time - near))
 
 
 def parts_of(text: str) -> tuple[str, float, float] | None:

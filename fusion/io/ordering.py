@@ -1,20 +1,43 @@
-"""An external sort by time, for recordings of any length and in any order."""
+"""Rows held as columns, and their external sort by time, for recordings of any length and in any order."""
 
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator
-from typing import IO, Any, NamedTuple, TypeVar, cast
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO, Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
 from fusion.errors import FusionError
-from fusion.io.batch import Batch
 from fusion.model.observations import Reports
 from fusion.tally import Tally
 
 RUN_ROWS = 1 << 15  # sorted in memory at once
 BLOCK_ROWS = 1 << 11  # read back at once
 FAN_IN = 64  # runs merged at once; a merge holds about two blocks of each
+
+
+@dataclass(frozen=True, init=False)
+class Batch:
+    """Its fields are columns of equal length. One may be None, if it is so in all the batches that are joined."""
+
+    time: np.ndarray
+
+    def __init__(self, **columns: np.ndarray) -> None:
+        vars(self).update(columns)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        return type(self)(**{key: column[rows] for key, column in vars(self).items() if column is not None})
+
+    @classmethod
+    def concatenate(cls, batches: Sequence[Self]) -> Self:
+        if len(batches) == 1:
+            return batches[0]
+        keys = [key for key, column in vars(batches[0]).items() if column is not None]
+        return cls(**{key: np.concatenate([getattr(batch, key) for batch in batches]) for key in keys})
 
 
 Sortable = TypeVar("Sortable", bound=Batch | Reports)

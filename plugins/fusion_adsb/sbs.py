@@ -1,20 +1,21 @@
 """SBS-1 lines. Each gives an aircraft's position, its velocity or its callsign; what it does not give is NaN."""
 
 import re
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from functools import lru_cache
 from math import isnan, nan
 
 import numpy as np
 
 from fusion import Reports, Tally
-from fusion.io import KNOT, MAX_LINE, TOO_LONG, Block
+from fusion.io import KNOT, MAX_LINE, TOO_LONG, Block, find_time
 
 _NOT_ICAO = 1 << 24  # added to an address that is marked `~`, so that it is no real aircraft's
 _MULTILATERATION_STD = 150.0  # metres
 _FASTEST = 4100.0  # knots that the format can carry
 _ADDRESS = re.compile(r"~?[0-9A-Fa-f]{6}")
-_MINUTE = re.compile(r"(20\d\d|19[7-9]\d)[/-](\d\d?)[/-](\d\d?) (\d\d?):(\d\d)", re.ASCII)
+_SECOND = re.compile(r"([0-5]?\d|60)(\.\d*)?", re.ASCII)
+_minute = lru_cache(64)(find_time)
 _SPREADSHEET = re.compile(r"[A-Za-z]+(?P<separator>[;\t])")  # which may also write decimal commas
 _OTHER_RECORDS = ("STA", "AIR", "ID", "SEL", "CLK")
 
@@ -96,24 +97,12 @@ class Parser:
         """In the hour that a change from summer time repeats, the reading nearer to the line before."""
         if not date.strip():
             return nan
-        minute, _, second = clock.strip().rpartition(":")
-        try:
-            first, repeated = _minute(f"{date.strip()} {minute}", self._zone)
-            if isnan(seconds := _number(second, 0, 61)):
-                raise ValueError
-        except (ValueError, _Refused):
-            raise _Refused("bad time (expected 2024/03/01,12:00:59.250)") from None
-        self._latest = seconds + (repeated if abs(repeated - self._latest) < abs(first - self._latest) else first)
-        return self._latest
-
-
-@lru_cache(64)
-def _minute(text: str, zone: tzinfo) -> tuple[float, float]:
-    if not (match := _MINUTE.fullmatch(text)):
-        raise ValueError
-    year, month, day, hour, minute = map(int, match.groups())
-    when = datetime(year, month, day, hour, minute, tzinfo=zone)
-    return when.timestamp(), when.replace(fold=1).timestamp()
+        minute, _, second = f"{date.strip()} {clock.strip()}".rpartition(":")
+        start = _minute(minute, self._zone, self._latest)
+        if isnan(start) or not _SECOND.fullmatch(second):
+            raise _Refused("bad time (expected 2024/03/01,12:00:59.250)")
+        self._latest = start
+        return start + float(second)
 
 
 def _address(text: str) -> int:

@@ -35,18 +35,13 @@ class AdsbSbs(Log):
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         sky = Sky(tally)
         if self.live:
-            for lines in self._heard(tally):
-                reports = sky.reports(lines) if lines else None
-                yield reports or None
+            parser, clock = Parser(tally, zone(self.timezone), time.time()), FeedClock(str(self.url), tally)
+            for block in next(self.lines(tally)):
+                lines, _ = parser.parse(block)
+                yield sky.reports(replace(lines, time=clock.times(lines.time))) or None
             return
         yield from filter(len, map(sky.reports, in_time_order(self._recorded(tally), tally)))
         self.require_times(tally)
-
-    def _heard(self, tally: Tally) -> Iterator[Reports]:
-        parser, clock = Parser(tally, zone(self.timezone), time.time()), FeedClock(str(self.url), tally)
-        for block in next(self.lines(tally)):
-            lines = parser.parse(block)[0]
-            yield replace(lines, time=clock.times(lines.time))
 
     def _recorded(self, tally: Tally) -> Iterator[Reports]:
         for blocks in self.lines(tally):

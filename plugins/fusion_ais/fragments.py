@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, field
 from math import isnan
-from typing import NamedTuple
 
 import numpy as np
 
 from fusion import Tally
+from fusion.io import Batch
 from fusion_ais.lines import COUNT, KIND, NUMBER, Lines
-from fusion_ais.text import Text
 
 MAX_PENDING = 1024  # unfinished messages
 MAX_WAIT = 10.0  # seconds from a message's first fragment to its last
@@ -16,16 +15,14 @@ MAX_LINES_APART = 1000
 INCOMPLETE = "incomplete multi-part message"
 
 
-class Payloads(NamedTuple):
-    """Armoured payloads as spans of a text, in the order of their last lines."""
+@dataclass(frozen=True)
+class Payloads(Batch):
+    """Armoured payloads as `bytes`, in the order of their last lines."""
 
-    text: Text
-    start: np.ndarray
-    stop: np.ndarray
+    data: np.ndarray
     fill: np.ndarray
     row: np.ndarray
     parts: np.ndarray
-    stamp: np.ndarray
     own: np.ndarray
 
 
@@ -59,28 +56,26 @@ class Assembler:
         lines.reject("malformed sentence", rows[~sound])
 
         whole, stamp = sound & (count == 1), lines.stamp[rows]
-        pieces, size = [text.data], len(text.data)  # joined payloads go after the text, so that they are spans too
+        data = np.array(
+            [text.data[first:last] for first, last in zip(start.tolist(), stop.tolist(), strict=True)], object
+        )
         split = np.flatnonzero(sound & (count > 1))
-        columns = (column[split].tolist() for column in (rows, mark, start, stop, count, number, stamp))
-        for at, row, opening, first, last, total, nth, own_stamp in zip(split.tolist(), *columns, strict=True):
+        columns = (column[split].tolist() for column in (rows, mark, start, count, number, stamp))
+        for at, row, opening, first, total, nth, own_stamp in zip(split.tolist(), *columns, strict=True):
             station, group = lines.sender(row)
             key = (group, text.data[opening + 1 : opening + NUMBER] + text.data[opening + NUMBER + 1 : first])
             line = lines.block.first_line + row
             time = own_stamp if group else float(rough_time[row])  # other lines may come between a group's
             if nth == 1:
-                self._begin(key, station, _Pending(line, lines.where(row), own_stamp, time, [text.data[first:last]]))
+                self._begin(key, station, _Pending(line, lines.where(row), own_stamp, time, [data[at]]))
             elif (message := self._continue(key, station, nth, line, time, total)) is None:
                 self._tally.reject(INCOMPLETE, lines.where(row))
             else:
-                message.parts.append(text.data[first:last])
+                message.parts.append(data[at])
                 if nth == total:
-                    pieces.append(b"".join(message.parts))
-                    whole[at], start[at], stop[at] = True, size, size + len(pieces[-1])
-                    size += len(pieces[-1])
+                    whole[at], data[at] = True, b"".join(message.parts)
                     stamp[at] = own_stamp if isnan(message.stamp) else message.stamp
-        own = text.starts_with(b"VDO", mark + KIND)
-        joined = Text(b"".join(pieces)) if len(pieces) > 1 else text
-        return Payloads(joined, *(column[whole] for column in (start, stop, fill, rows, count, stamp, own)))
+        return Payloads(stamp, data, fill, rows, count, text.starts_with(b"VDO", mark + KIND))[whole]
 
     def close(self) -> None:
         """Count what never ended."""

@@ -37,9 +37,7 @@ class AisNmea(Log):
         own = set(self.own_mmsi) if isinstance(self.own_mmsi, list) else {self.own_mmsi}
         fleet = Fleet(tally, own, self.position_std, self.antenna_offset, _LIVE_DELAY if self.live else MAX_DELAY)
         if self.live:
-            for heard in self._heard(tally, own):
-                news = fleet.reports(heard) if heard else None
-                yield news or None
+            yield from self._heard(tally, own, fleet)
             return
         held: list[Reports] = []  # those that a later message's fix could still come before
         for messages in in_time_order(self._recorded(tally, own), tally):
@@ -51,16 +49,15 @@ class AisNmea(Log):
         yield from filter(len, held)
         self.require_times(tally)
 
-    def _heard(self, tally: Tally, own: set[int]) -> Iterator[Messages | None]:
+    def _heard(self, tally: Tally, own: set[int], fleet: Fleet) -> Iterator[Reports | None]:
         assembler, clock = Assembler(tally), FeedClock(str(self.url), tally)
         for block in unparted(next(self.lines(tally))):
             if not block.data:
                 yield None
                 continue
             lines = Lines(block, tally, zone(self.timezone))
-            decoded = decode(assembler.payloads(lines, np.full(len(lines.stop), time.time())), lines)
-            own.update(decoded.own)
-            yield replace(decoded.messages, time=clock.times(decoded.messages.time))
+            messages, _ = decode(assembler.payloads(lines, np.full(len(lines.stop), time.time())), lines, own)
+            yield fleet.reports(replace(messages, time=clock.times(messages.time))) or None
 
     def _recorded(self, tally: Tally, own: set[int]) -> Iterator[Messages]:
         """Every file's messages, with their times of reception."""
@@ -69,9 +66,8 @@ class AisNmea(Log):
             block, lines_before = None, tally.read
             for block in unparted(blocks):
                 lines = Lines(block, tally, zone(self.timezone))
-                decoded = decode(assembler.payloads(lines, lines.rough_times()), lines)
-                own.update(decoded.own)
-                keeper.add(decoded.messages, lines.readings(), (decoded.base_lines, decoded.base_times))
+                messages, base = decode(assembler.payloads(lines, lines.rough_times()), lines, own)
+                keeper.add(messages, lines.readings(), base)
                 yield self._timed(keeper.release(block, final=False), block, lines_before, tally)
             assembler.close()
             if block is not None:

@@ -33,15 +33,13 @@ class ReportsCsv(TableSource, ReportingSystem):
 
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         given = self.identity_type if "identity_type" in self.model_fields_set else None
+        tables = self.rows(tally) if self.live else _alike(filter(None, self.rows(tally)))
+        stored = (reports_of(rows, given or identity_key(rows.header)) if rows else None for rows in tables)
         if self.live:
             clock = FeedClock(str(self.url), tally)
-            for rows in self.rows(tally):
-                heard = rows and reports_of(rows, given or identity_key(rows.header))
-                yield replace(heard, time=clock.times(heard.time)) if heard else None
+            yield from (replace(heard, time=clock.times(heard.time)) if heard else None for heard in stored)
             return
-        tables = _alike(filter(None, self.rows(tally)))
-        stored = (reports_of(rows, given or identity_key(rows.header)) for rows in tables)
-        for reports in in_time_order(stored, tally):
+        for reports in in_time_order(filter(None, stored), tally):
             columns = (reports.time, reports.identity, reports.lat, reports.lon)
             again = np.logical_and.reduce([column[1:] == column[:-1] for column in columns])
             tally.skip("duplicate", again.sum())

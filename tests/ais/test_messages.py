@@ -146,6 +146,14 @@ def test_real_aids_are_targets_but_virtual_aids_and_base_stations_are_not(read):
     assert set(tally.skipped) == {"virtual aid to navigation", "base station"}
 
 
+@pytest.mark.parametrize(
+    ("name", "more", "whole"), [("A" * 19 + " ", "B", "A" * 19 + " B"), ("SHORT", "JUNK", "SHORT")]
+)
+def test_only_a_full_name_of_an_aid_goes_on(read, name, more, whole):
+    reports, _ = read(stamped(NOON, *encoded(21, 992191001, name=name, name_ext=more, lat=55, lon=11)))
+    assert reports.name.tolist() == [whole]
+
+
 def test_own_ship_is_no_target(read):
     other = position(mmsi=SHIP + 1)
     reports, tally = read(stamped(NOON + 59, "!AIVDO,1,1,,,13@ne>wP1s0kOqPOhN81hQImP000,0*5F", P, other))

@@ -30,9 +30,9 @@ def test_it_reads_globs_gzip_decimal_commas_and_unsorted_rows(tmp_path):
 
 def test_it_reads_a_feed():
     now = int(time.time()) - 2
-    with server([f"time,bearing\n{now},1\n{now},".encode(), f"2\n{now + 1},3\n".encode()]) as url:
-        with closing(BearingCsv(url=url, **SETTINGS).read(fusion.Tally())) as stream:
-            scans = list(islice(filter(None, islice(stream, 1000)), 2))
+    sent = [f"time,bearing\n{now},1\n{now},".encode(), f"2\n{now + 1},3\n".encode()]
+    with server(sent) as url, closing(BearingCsv(url=url, **SETTINGS).read(fusion.Tally())) as stream:
+        scans = list(islice(filter(None, islice(stream, 1000)), 2))
     assert [(scan.time - now, scan.values.tolist()) for scan in scans] == [(0, [[1], [2]]), (1, [[3]])]
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.io.batch import Batch
 from fusion.io.blocks import Block
+from fusion.io.ordering import Batch
 from fusion.io.tables.cells import Text, decode
 from fusion.io.tables.columns import Schema
 from fusion.io.tables.header import Header, split

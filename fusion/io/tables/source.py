@@ -1,30 +1,30 @@
 """A base for sources whose input is a table."""
 
+import io
 import re
 import time
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
 from fusion.errors import ConfigError
-from fusion.io import feeds
-from fusion.io.batch import Batch
-from fusion.io.blocks import Block, sample
-from fusion.io.ordering import by_time, in_time_order
+from fusion.io import files
+from fusion.io.blocks import BLOCK_BYTES, Block, sample
+from fusion.io.ordering import Batch, by_time, in_time_order
 from fusion.io.sources import FilesOrFeed
 from fusion.io.tables.columns import Schema
 from fusion.io.tables.dialect import Dialect
 from fusion.io.tables.header import Header, find, mapped
 from fusion.io.tables.rows import Rows
-from fusion.io.tables.table import Table, check, read_table
+from fusion.io.tables.table import Table, read_stream, read_table
 from fusion.io.vetting import FeedClock
 from fusion.tally import Tally
 
 _GRACE = 0.5  # seconds for which a feed may add rows of one time
-_DIGIT = re.compile(rb"\d")
+_WORDS = re.compile(rb"(?m)^([^\d\n]*\n)")
 
 
 class TableSource(FilesOrFeed, Dialect):
@@ -46,19 +46,18 @@ class TableSource(FilesOrFeed, Dialect):
 
     def first_rows(self) -> Iterator[Rows]:
         """For `prepare`: the start of each file, which raises most of the errors that `rows` would."""
-        if self.path is not None:
-            yield from check(self.path, self.schemas, self)
-            return
-        url = str(self.url)
-        feeds.check_url(url)
         mapped(self.schemas, self)
-        if self.header:
-            yield Table(find(url, [], self.schemas, self), self, Tally()).rows(Block(url, 1, b""))
+        super().check_input()
+        for path in files.expand(self.path) if self.path else ():
+            start = io.BytesIO(files.head(path, BLOCK_BYTES))
+            yield from islice(read_stream(files.name_of(path), start, self.schemas, self, Tally()), 1)
+        if self.url and self.header:
+            yield Table(find(self.url, [], self.schemas, self), self, Tally()).rows(Block(self.url, 1, b""))
 
     def rows(self, tally: Tally) -> Iterator[Rows | None]:
         """The rows as they are stored or sent, and None whenever a feed has no more."""
         if self.path is None:
-            return _arrivals(self, str(self.url), tally)
+            return self._heard(tally)
         return read_table(self.path, self.schemas, tally, self)
 
     def moments(self, tally: Tally) -> Iterator[dict[str, np.ndarray] | None]:
@@ -71,7 +70,8 @@ class TableSource(FilesOrFeed, Dialect):
             for batch in in_time_order(filter(None, batches), tally):
                 yield from map(vars, _moments(batch))
             return
-        clock, held, heard = FeedClock(str(self.url), tally), [], 0.0
+        clock, heard = FeedClock(str(self.url), tally), 0.0
+        held: list[Batch] = []
         for arrived in batches:
             if arrived:
                 held, heard = _moments(by_time(Batch.concatenate([*held, arrived]))), time.monotonic()
@@ -80,37 +80,30 @@ class TableSource(FilesOrFeed, Dialect):
                 yield vars(moment) | {"time": np.repeat(clock.times(moment.time[:1]), len(moment))}
             yield None
 
+    def _heard(self, tally: Tally) -> Iterator[Rows | None]:
+        """A line with no digit may be a header, since each connection may bring its own."""
+        table = None
+        for origin, number, data in next(self.lines(tally)):
+            for piece in filter(None, _WORDS.split(data)):
+                block = Block(origin, number, piece)
+                number += piece.count(b"\n")
+                try:
+                    if table is None or (not self.header and _WORDS.fullmatch(piece)):
+                        header = find(origin, piece.split(b"\n"), self.schemas, self)
+                        table, block = Table(header, self, tally, live=True), block.without_first(header.lines)
+                        _reject_early(tally, origin, max(header.lines - 1, 0))
+                except ConfigError as error:
+                    _reject_early(tally, str(error), 0 if table else piece.count(b"\n"))
+                if table and block.data:
+                    yield table.rows(block)
+            yield None
+
+
+def _reject_early(tally: Tally, where: str, count: int) -> None:
+    tally.read += count
+    tally.reject("row before any header", where, count)
+
 
 def _moments(batch: Batch) -> list[Batch]:
     edges = np.flatnonzero(np.diff(batch.time, prepend=np.nan, append=np.nan))
     return [batch[start:stop] for start, stop in pairwise(edges)]
-
-
-def _arrivals(source: TableSource, url: str, tally: Tally) -> Iterator[Rows | None]:
-    """A line with no digit may be a header, since each connection may bring its own."""
-    table, number = None, 1
-    for lines in feeds.lines(url, tally, source.idle_timeout):
-        rows: list[bytes] = []
-        for line in lines:
-            if table is None or not (source.header or _DIGIT.search(line)):
-                try:
-                    header = find(url, [line], source.schemas, source)
-                except ConfigError as error:
-                    if table is None:
-                        tally.read += 1
-                        tally.reject("row before any header", str(error))
-                else:
-                    yield from _parsed(table, url, number, rows)
-                    table, rows = Table(header, source, tally, live=True), []
-                    number += header.lines
-                    if header.lines:
-                        continue
-            rows.append(line)
-            number += 1
-        yield from _parsed(table, url, number, rows)
-        yield None
-
-
-def _parsed(table: Table | None, url: str, next_line: int, rows: list[bytes]) -> Iterator[Rows]:
-    if table and rows:
-        yield table.rows(Block(url, next_line - len(rows), b"\n".join(rows) + b"\n"))

@@ -1,15 +1,15 @@
 """The one reader of CSV tables."""
 
-import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, dropwhile
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from fusion.io import files
-from fusion.io.blocks import BLOCK_BYTES, Block, read_blocks
+from fusion.io.blocks import Block, read_blocks
 from fusion.io.dates import LATEST
 from fusion.io.tables import records
 from fusion.io.tables.cells import UNREADABLE, Text, decode, quantity
@@ -29,30 +29,17 @@ def read_table(
 ) -> Iterator[Rows]:
     """The rows of files as they are stored. Each file takes the first schema that its header fits."""
     for name, stream in files.streams(path, tally):
-        yield from _file(name, read_blocks(name, stream), schemas, dialect or Dialect(), tally)
+        yield from read_stream(name, stream, schemas, dialect or Dialect(), tally)
 
 
-def check(path: Path | list[Path], schemas: Sequence[Schema], dialect: Dialect) -> Iterator[Rows]:
-    """The first rows of each file, which raises most of the errors that `read_table` would."""
-    for file in files.expand(path):
-        name = files.name_of(file)
-        blocks = read_blocks(name, io.BytesIO(files.head(file, BLOCK_BYTES)))
-        yield from islice(_file(name, blocks, schemas, dialect, Tally()), 1)
-
-
-def _file(
-    name: str, blocks: Iterable[Block], schemas: Sequence[Schema], dialect: Dialect, tally: Tally
+def read_stream(
+    name: str, stream: BinaryIO, schemas: Sequence[Schema], dialect: Dialect, tally: Tally
 ) -> Iterator[Rows]:
-    table = None
-    for block in blocks:
-        if table is None:
-            if block.data.isspace():
-                continue
-            header = find(name, block.data.split(b"\n", MAX_TITLE + 1), schemas, dialect)
-            table, block = Table(header, dialect, tally), block.without_first(header.lines)
-        yield table.rows(block)
-    if table is None:
-        tally.note("empty file", name)
+    blocks = dropwhile(lambda block: block.data.isspace(), read_blocks(name, stream))
+    if (first := next(blocks, None)) is None:
+        return tally.note("empty file", name)
+    header = find(name, first.data.split(b"\n", MAX_TITLE + 1), schemas, dialect)
+    yield from map(Table(header, dialect, tally).rows, chain([first.without_first(header.lines)], blocks))
 
 
 class Table:
