@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from fusion_ais.lines import Lines
 
 NO_SECOND = 60
 _UNUSED = "other message type"
+_FIELDS = ("msg_type", "mmsi", "second", "lat", "lon", "speed", "course", "heading")
+_all_fields = attrgetter(*_FIELDS)
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
 
 # Least and most bits. Transmitters pad to a byte and receivers miscount fill bits, so neither is exact.
@@ -52,17 +55,17 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
     """
     import pyais
 
-    said = np.fromiter(map(cache(partial(_message, pyais)), payloads.data, payloads.fill.tolist()), object)
-    kind = _field(said, "msg_type")
-    for reason in dict.fromkeys(said[np.isnan(kind)]):
-        rows = np.repeat(payloads.row, payloads.parts * (said == reason))
+    results = np.fromiter(map(cache(partial(_message, pyais)), payloads.data, payloads.fill.tolist()), object)
+    decoded = np.array([type(result) is tuple for result in results], bool)
+    for reason in dict.fromkeys(results[~decoded]):
+        rows = np.repeat(payloads.row[~decoded], (payloads.parts[~decoded] * (results[~decoded] == reason)))
         if reason == _UNUSED:
             lines.tally.skip(reason, len(rows))
         else:
             lines.reject(reason, rows)
-    decoded = np.isfinite(kind)
-    payloads, said, kind = payloads[decoded], said[decoded], kind[decoded]
-    mmsi, lat, lon = _field(said, "mmsi").astype(np.int64), _field(said, "lat"), _field(said, "lon")
+    payloads, table = payloads[decoded], np.array(results[decoded].tolist(), object).reshape(-1, 1 + len(_FIELDS))
+    said, (kind, mmsi, second, lat, lon, speed, course, heading) = table[:, 0], table[:, 1:].T.astype(float, order="C")
+    mmsi = mmsi.astype(np.int64)
     is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
     is_aid, describes_ship = kind == AID, np.isin(kind, (5, 19, 24))
     is_own = payloads.own & ~is_aid  # a shore station logs the aids that it broadcasts for as its own
@@ -77,13 +80,13 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
         lines.tally.skip(reason, payloads.parts[wanted & chosen].sum())
         wanted &= ~chosen
 
-    speed = _field(said, "speed", np.select([kind == AIRCRAFT, kind == LONG_RANGE], [1023, 63], 102.3)) * KNOT
-    course, heading = _field(said, "course", 360), _field(said, "heading", 360).astype(np.float32)
+    speed = _below(np.select([kind == AIRCRAFT, kind == LONG_RANGE], [1023, 63], 102.3), speed) * KNOT
+    course, heading = _below(360, course), _below(360, heading).astype(np.float32)
     speed[is_aid] = course[is_aid] = 0
     name, centre = np.full(len(kind), "", object), np.full(len(kind), np.nan, np.complex64)
     name[describes_ship | is_aid] = list(map(_name, said[describes_ship | is_aid]))
     centre[describes_ship] = _centres(said[describes_ship])
-    second = np.nan_to_num(_field(said, "second"), nan=NO_SECOND).astype(np.uint8)
+    second = np.nan_to_num(second, nan=NO_SECOND).astype(np.uint8)
     line, tick = lines.block.first_line + payloads.row, np.zeros(len(kind), np.float32)
     columns = (mmsi, is_fix, kind, second, lat, lon, speed, course, heading, centre, tick, name, payloads.parts, line)
     base = (kind == BASE_STATION) & (mmsi < 10_000_000)  # ships send wrong dates
@@ -91,8 +94,8 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
     return Messages(payloads.time, *columns)[wanted], (line[base], times)
 
 
-def _message(pyais: Any, payload: bytes, fill: int) -> Any:
-    """The decoded message, or the reason why there is none. Its first character is its type."""
+def _message(pyais: Any, payload: bytes, fill: int) -> tuple[Any, ...] | str:
+    """The message, if it has more to say, and its `_FIELDS`; or why there is none. Its first character is its type."""
     if not payload or payload.translate(None, _ALPHABET):
         return "bad payload character" if payload else "empty payload"
     if not 1 <= (kind := _ALPHABET.index(payload[0])) <= 28:
@@ -100,16 +103,24 @@ def _message(pyais: Any, payload: bytes, fill: int) -> Any:
     least, most = _BITS.get(kind, (0, 1200))
     if not least <= 6 * len(payload) - fill <= most:
         return "wrong payload length"
+    if not least:
+        return _UNUSED
     try:
-        return pyais.messages.MSG_CLASS[kind].from_vector(pyais.bit_vector(payload, fill)) if least else _UNUSED
+        message = pyais.messages.MSG_CLASS[kind].from_vector(pyais.bit_vector(payload, fill))
     except pyais.exceptions.UnknownPartNoException:
         return "unknown message type"
+    if kind in (1, 2, 3, 18):  # most are; to keep so many objects would busy the garbage collector
+        return None, *_all_fields(message)
+    return message, *(getattr(message, name, np.nan) for name in _FIELDS)
 
 
-def _field(said: np.ndarray, name: str, limit: np.ndarray | float = np.inf) -> np.ndarray:
-    """NaN where a message lacks it. From the limit up, a field means that it is not available."""
-    values = np.array([getattr(message, name, np.nan) for message in said.tolist()], float)
-    return np.where(values < limit, values, np.nan)
+def _field(said: np.ndarray, name: str) -> np.ndarray:
+    return np.array([getattr(message, name, np.nan) for message in said.tolist()], float)
+
+
+def _below(limit: np.ndarray | float, value: np.ndarray) -> np.ndarray:
+    """From the limit up, a field means that it is not available."""
+    return np.where(value < limit, value, np.nan)
 
 
 def _name(message: Any) -> str:
