@@ -56,9 +56,7 @@ class Assembler:
         lines.reject("malformed sentence", rows[~sound])
 
         whole, stamp = sound & (count == 1), lines.stamp[rows]
-        data = np.array(
-            [text.data[first:last] for first, last in zip(start.tolist(), stop.tolist(), strict=True)], object
-        )
+        data = np.fromiter(map(text.data.__getitem__, map(slice, start.tolist(), stop.tolist())), object, len(rows))
         split = np.flatnonzero(sound & (count > 1))
         columns = (column[split].tolist() for column in (rows, mark, start, count, number, stamp))
         for at, row, opening, first, total, nth, own_stamp in zip(split.tolist(), *columns, strict=True):

@@ -1,7 +1,7 @@
 """What AIS payloads say. pyais decodes them, once we have made the checks that it leaves out."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
 from operator import attrgetter
 from typing import Any
 
@@ -13,14 +13,13 @@ from fusion_ais.fragments import Payloads
 from fusion_ais.lines import Lines
 
 NO_SECOND = 60
-_UNUSED = "other message type"
-_FIELDS = ("msg_type", "mmsi", "second", "lat", "lon", "speed", "course", "heading")
-_all_fields = attrgetter(*_FIELDS)
+_FIELDS = ("mmsi", "second", "lat", "lon", "speed", "course", "heading")
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
 
 # Least and most bits. Transmitters pad to a byte and receivers miscount fill bits, so neither is exact.
 _BITS = {5: (420, 432), 19: (307, 320), 21: (272, 368), 24: (156, 176), 27: (96, 168)}
 _BITS |= dict.fromkeys((1, 2, 3, 4, 9, 18), (163, 176))
+_LEAST, _MOST = np.array([_BITS.get(kind, (0, 1200)) for kind in range(64)]).T
 _ALPHABET = bytes([*range(48, 88), *range(96, 120)])
 
 
@@ -53,32 +52,38 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
 
     The others are counted, and MMSIs that come as own ship are added to `own`.
     """
-    import pyais
+    data, count = payloads.data, len(payloads)
+    kind = np.fromiter(map(_ALPHABET.find, data.astype("S1").tolist()), int, count)  # the first character is the type
+    length = 6 * np.fromiter(map(len, data), int, count) - payloads.fill
+    wanted = np.ones(count, bool)
 
-    results = np.fromiter(map(cache(partial(_message, pyais)), payloads.data, payloads.fill.tolist()), object)
-    decoded = np.array([type(result) is tuple for result in results], bool)
-    for reason in dict.fromkeys(results[~decoded]):
-        rows = np.repeat(payloads.row[~decoded], (payloads.parts[~decoded] * (results[~decoded] == reason)))
-        if reason == _UNUSED:
-            lines.tally.skip(reason, len(rows))
-        else:
-            lines.reject(reason, rows)
-    payloads, table = payloads[decoded], np.array(results[decoded].tolist(), object).reshape(-1, 1 + len(_FIELDS))
-    said, (kind, mmsi, second, lat, lon, speed, course, heading) = table[:, 0], table[:, 1:].T.astype(float, order="C")
-    mmsi = mmsi.astype(np.int64)
-    is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+    def drop(chosen: np.ndarray) -> np.ndarray:
+        """The row of each such message, once for each of its lines."""
+        rows = np.repeat(payloads.row[wanted & chosen], payloads.parts[wanted & chosen])
+        wanted[chosen] = False
+        return rows
+
+    def skip(reason: str, chosen: np.ndarray) -> None:
+        lines.tally.skip(reason, len(drop(chosen)))
+
+    lines.reject("empty payload", drop(length <= 0))
+    if b"".join(data).translate(None, _ALPHABET):
+        lines.reject("bad payload character", drop(np.array([bool(text.translate(None, _ALPHABET)) for text in data])))
+    lines.reject("unknown message type", drop((kind == 0) | (kind > 28)))
+    lines.reject("wrong payload length", drop((length < _LEAST[kind]) | (length > _MOST[kind])))
+    skip("other message type", _LEAST[kind] == 0)
+    said, (mmsi, second, lat, lon, speed, course, heading) = _decoded(payloads, kind, wanted)
+    lines.reject("unknown message type", drop(np.isnan(mmsi)))
+    mmsi = np.nan_to_num(mmsi).astype(np.int64)
+    base = wanted & (kind == BASE_STATION) & (mmsi < 10_000_000)  # ships send wrong dates
+    skip("base station", kind == BASE_STATION)
     is_aid, describes_ship = kind == AID, np.isin(kind, (5, 19, 24))
     is_own = payloads.own & ~is_aid  # a shore station logs the aids that it broadcasts for as its own
-    own.update(mmsi[is_own & (kind != BASE_STATION)].tolist())
-    wanted = np.ones(len(kind), bool)
-    for reason, chosen in (
-        ("base station", kind == BASE_STATION),
-        ("own ship", is_own),
-        ("virtual aid to navigation", _field(said, "virtual_aid") == 1),
-        ("position not available", ~is_fix & ~describes_ship),
-    ):
-        lines.tally.skip(reason, payloads.parts[wanted & chosen].sum())
-        wanted &= ~chosen
+    own.update(mmsi[wanted & is_own].tolist())
+    skip("own ship", is_own)
+    skip("virtual aid to navigation", _field(said, "virtual_aid") == 1)
+    is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+    skip("position not available", ~is_fix & ~describes_ship)
 
     speed = _below(np.select([kind == AIRCRAFT, kind == LONG_RANGE], [1023, 63], 102.3), speed) * KNOT
     course, heading = _below(360, course), _below(360, heading).astype(np.float32)
@@ -89,29 +94,30 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
     second = np.nan_to_num(second, nan=NO_SECOND).astype(np.uint8)
     line, tick = lines.block.first_line + payloads.row, np.zeros(len(kind), np.float32)
     columns = (mmsi, is_fix, kind, second, lat, lon, speed, course, heading, centre, tick, name, payloads.parts, line)
-    base = (kind == BASE_STATION) & (mmsi < 10_000_000)  # ships send wrong dates
     times = stamps.civil(*(_field(said[base], key) for key in ("year", "month", "day", "hour", "minute", "second")))
     return Messages(payloads.time, *columns)[wanted], (line[base], times)
 
 
-def _message(pyais: Any, payload: bytes, fill: int) -> tuple[Any, ...] | str:
-    """The message, if it has more to say, and its `_FIELDS`; or why there is none. Its first character is its type."""
-    if not payload or payload.translate(None, _ALPHABET):
-        return "bad payload character" if payload else "empty payload"
-    if not 1 <= (kind := _ALPHABET.index(payload[0])) <= 28:
-        return "unknown message type"
-    least, most = _BITS.get(kind, (0, 1200))
-    if not least <= 6 * len(payload) - fill <= most:
-        return "wrong payload length"
-    if not least:
-        return _UNUSED
-    try:
-        message = pyais.messages.MSG_CLASS[kind].from_vector(pyais.bit_vector(payload, fill))
-    except pyais.exceptions.UnknownPartNoException:
-        return "unknown message type"
-    if kind in (1, 2, 3, 18):  # most are; to keep so many objects would busy the garbage collector
-        return None, *_all_fields(message)
-    return message, *(getattr(message, name, np.nan) for name in _FIELDS)
+def _decoded(payloads: Payloads, kind: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """pyais's messages, where they say more than `_FIELDS`, and a row for each of those. Copies are decoded once."""
+    from pyais import bit_vector, exceptions, messages
+
+    hashes = np.fromiter(map(hash, payloads.data), np.int64, len(kind)) * wanted
+    _, firsts, copies = np.unique(hashes, return_index=True, return_inverse=True)
+    said, fields = np.full(len(kind), None), np.full((len(kind), len(_FIELDS)), np.nan)
+    for each in np.unique(kind[wanted]).tolist():
+        rows = firsts[wanted[firsts] & (kind[firsts] == each)]
+        vectors = map(bit_vector, payloads.data[rows], payloads.fill[rows].tolist())
+        read = messages.MSG_CLASS[each].from_vector
+        if each in (1, 2, 3, 18):  # most are; to keep so many objects would busy the garbage collector
+            values = map(attrgetter(*_FIELDS), map(read, vectors))
+            fields[rows] = np.fromiter(values, (float, len(_FIELDS)), len(rows))
+            continue
+        for row, vector in zip(rows.tolist(), vectors, strict=True):
+            with suppress(exceptions.UnknownPartNoException):
+                said[row] = read(vector)
+        fields[rows] = np.transpose([_field(said[rows], name) for name in _FIELDS])
+    return said[firsts[copies]], fields[firsts[copies]].T.copy()
 
 
 def _field(said: np.ndarray, name: str) -> np.ndarray:
