@@ -167,7 +167,8 @@ def _check_scan(scan: Scan, sensor: Sensor) -> None:
 
 def _check_reports(reports: Reports) -> None:
     for key, column in vars(reports).items():
-        shaped = column is None or (isinstance(column, np.ndarray) and column.shape == (len(reports),))
+        shape = (len(reports), 3) if key == "position_covariance" else (len(reports),)
+        shaped = column is None or (isinstance(column, np.ndarray) and column.shape == shape)
         _require(shaped, f"Reports.{key} must be an array as long as Reports.time")
     _check_times(reports.time)
     _check_places(reports.lat, reports.lon)

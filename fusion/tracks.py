@@ -30,13 +30,19 @@ class Tracks:
     sources: np.ndarray
     """Names of the sources that lately observed it, joined by `|`."""
     flags: np.ndarray
-    """Any of `coasting`, `gone_dark` and `identity_conflict`, joined by `|`."""
+    """Any of `coasting`, `gone_dark`, `identity_conflict` and `stationary`, joined by `|`."""
     airborne: np.ndarray
     """True for aircraft."""
     ended: np.ndarray
     """Ids of the tracks that were shown earlier and from now on will never appear again."""
     observations: dict[str, np.ndarray] = field(default_factory=dict)
     """(M, 2) latitudes and longitudes of the step's plots or reports, by source, if a sink wants them."""
+    altitude: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """Metres above sea level; NaN where not known."""
+
+    def __post_init__(self) -> None:
+        if len(self.altitude) != len(self):
+            object.__setattr__(self, "altitude", np.full(len(self), np.nan))
 
     def __len__(self) -> int:
         return len(self.track_id)

@@ -22,6 +22,10 @@ class Scan:
     """(M, 2): where a moving sensor was for each plot."""
     velocity: tuple[float, float] = (0.0, 0.0)
     """The sensor's own metres a second east and north, which a range rate includes."""
+    altitudes: np.ndarray | None = None
+    """(M,): metres above sea level of what gave each plot; NaN where not known."""
+    height: float = 0.0
+    """The sensor's own metres above sea level."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -47,6 +51,10 @@ class Reports:
     """True for aircraft, in a system whose targets are otherwise ships."""
     name: np.ndarray | None = None
     """An object array of `str`, empty where unknown."""
+    altitude: np.ndarray | None = None
+    """Metres above sea level; NaN where not given."""
+    position_covariance: np.ndarray | None = None
+    """(N, 3): east-east, east-north and north-north square metres, in place of `position_std` unless NaN."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -64,7 +72,7 @@ class Reports:
         for key in (column.name for column in fields(Reports)):
             parts = [getattr(batch, key) for batch in batches]
             if any(part is not None for part in parts):
-                blank = unknown.get(key, np.nan)
-                filled = [np.full(len(b), blank) if p is None else p for b, p in zip(batches, parts, strict=True)]
-                joined[key] = np.concatenate(filled)
+                blank, width = unknown.get(key, np.nan), (3,) * (key == "position_covariance")
+                each = zip(batches, parts, strict=True)
+                joined[key] = np.concatenate([np.full((len(b), *width), blank) if p is None else p for b, p in each])
         return Reports(**joined)

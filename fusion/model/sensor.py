@@ -31,6 +31,9 @@ class Sensor(Settings):
     exclusion_zones: list[Polygon] | ConfigPath = Field(
         [], description="Polygons, or a GeoJSON file of them, in which its plots start no track."
     )
+    land: bool | ConfigPath = Field(
+        True, description="Field model, ships: expect echoes from the world's coastline, or from a GeoJSON file's land."
+    )
     learn_detectability: bool = Field(True, description="Field model: learn how well it sees each target.")
     learn_clutter: bool = Field(True, description="Field model: learn where its false alarms are.")
     learn_bias: bool = Field(True, description="Field model: estimate its bias against identified tracks.")

@@ -16,7 +16,7 @@ MAX_TIME = 1e10  # Unix seconds; a later time is in milliseconds, and no sink co
 def screen(batch: object, model: Sensor | ReportingSystem, tally: Tally) -> Scan | Reports | None:
     """The batch without its unusable rows, which are counted; None if nothing of it is left."""
     if isinstance(batch, Reports | Scan):
-        columns = vars(batch).values() if isinstance(batch, Reports) else (batch.times, batch.origins)
+        columns = vars(batch).values() if isinstance(batch, Reports) else (batch.times, batch.origins, batch.altitudes)
         if any(column is not None and len(column) != len(batch) for column in columns):
             raise ValueError("a batch's columns must have the same length")
     if isinstance(batch, Reports) and isinstance(model, ReportingSystem):
@@ -47,5 +47,5 @@ def _screen_scan(scan: Scan, columns: int, tally: Tally) -> Scan | None:
         return scan
     good = np.isfinite(np.column_stack(needed)).all(axis=1)
     tally.reject("no valid time and position", count=int((~good).sum()))
-    times, origins = (None if column is None else column[good] for column in (scan.times, scan.origins))
-    return replace(scan, values=values[good], times=times, origins=origins)
+    times, origins, altitudes = (None if c is None else c[good] for c in (scan.times, scan.origins, scan.altitudes))
+    return replace(scan, values=values[good], times=times, origins=origins, altitudes=altitudes)
