@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 import fusion
 from fusion import FusionError
-from fusion_sim.sources import Scenario, Simulation
+from fusion_sim.setup import Scenario
+from fusion_sim.sources import Simulation
 
 
 def _help(setting: str) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from fusion import ReportingSystem
 from fusion.io import KNOT
 from fusion_sim.scene import Frame, Scene
-from fusion_sim.sources import Simulation
+from fusion_sim.setup import Setup
 
 
 class Ship(NamedTuple):
@@ -59,7 +59,7 @@ class Harbour(Scene):
     usual_centre = (56.14, 10.32)
     class_b = frozenset(ship.mmsi for ship in FLEET if ship.class_b)
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Setup) -> None:
         super().__init__(simulation)
         radar = {"max_range": 10e3, "range_std": 20.0, "bearing_std": 0.4, "detection_probability": 0.85}
         sites = {"mole": (-4200.0, 1300.0), "headland": (3800.0, 5400.0)}

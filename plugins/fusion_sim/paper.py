@@ -7,7 +7,7 @@ import numpy as np
 
 from fusion import ReportingSystem
 from fusion_sim.scene import Frame, Scene
-from fusion_sim.sources import Simulation
+from fusion_sim.setup import Setup
 
 SHIPS, SPEED, START_RADIUS = 9, 4.0, 4000.0
 TURN, TURN_BEGINS, TURN_ENDS = np.radians(60), 750.0, 1250.0  # the paper draws the turn but gives no angle
@@ -23,7 +23,7 @@ class Paper(Scene):
     reports_velocity = False
     half_width = 5000.0
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Setup) -> None:
         super().__init__(simulation)
         radar = {"range_std": 250.0, "bearing_std": 2.562, "detection_probability": 0.5, "false_alarms": 2.0}
         self.radars = {"east": self.radar((15e3, 0), **radar), "west": self.radar((-15e3, 0), **radar)}

@@ -9,7 +9,7 @@ import numpy as np
 from pyproj import Geod, Proj
 
 from fusion import LatLon, RangeBearing, ReportingSystem, Reports, Scan
-from fusion_sim.sources import Simulation
+from fusion_sim.setup import Setup
 
 GEOD = Geod(ellps="WGS84")
 START = 1_717_243_200  # 2024-06-01 12:00 UTC
@@ -59,7 +59,7 @@ class Scene(ABC):
     identities: np.ndarray
     """(N,): -1 for a ship that never reports."""
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Setup) -> None:
         lat, lon = (simulation.centre.lat, simulation.centre.lon) if simulation.centre else self.usual_centre
         self.plane = Proj(proj="aeqd", lat_0=lat, lon_0=lon, ellps="WGS84")
         self.seed = simulation.seed

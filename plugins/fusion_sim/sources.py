@@ -1,36 +1,22 @@
-"""A simulation's settings, and the sources that replay one."""
+"""A simulation, and the sources that replay one."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from fusion import ConfigError, LatLon, ReportingSystem, Reports, Scan, Sensor, Settings, Source, Tally
+from fusion import ConfigError, ReportingSystem, Reports, Scan, Sensor, Source, Tally
+from fusion_sim.setup import Setup
 
 if TYPE_CHECKING:
     from fusion_sim.scene import Scene
 
-Scenario = Literal["harbour", "paper", "traffic", "hf"]
 Batch = TypeVar("Batch", Scan, Reports)
 
 
-class Simulation(Settings):
+class Simulation(Setup):
     """Sources that agree in these settings see the same ships."""
-
-    scenario: Scenario = Field(description="Which scene.")
-    seed: int = Field(0, ge=0, description="Seeds every random number.")
-    duration: float | None = Field(None, gt=0, le=1e9, description="Seconds. Default: the scenario's own.")
-    ships: int | None = Field(None, ge=1, le=10**7, description="How many, in `traffic` (1,000) or `hf` (30).")
-    radars: int | None = Field(None, ge=0, le=100, description="How many, in `traffic` (4).")
-    centre: LatLon | None = Field(None, description="Where on Earth. Default: the scenario's own place.")
-
-    @model_validator(mode="after")
-    def _settings_apply(self) -> Self:
-        for key, scenarios in (("ships", ("traffic", "hf")), ("radars", ("traffic",))):
-            if getattr(self, key) is not None and self.scenario not in scenarios:
-                raise ValueError(f"the {self.scenario} scenario has a fixed number of {key}; leave that setting out")
-        return self
 
     def scene(self) -> "Scene":
         from fusion_sim.harbour import Harbour

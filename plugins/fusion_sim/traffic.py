@@ -7,7 +7,7 @@ import numpy as np
 
 from fusion import ReportingSystem
 from fusion_sim.scene import Frame, Scene
-from fusion_sim.sources import Simulation
+from fusion_sim.setup import Setup
 
 SPEED_STD = 4.0  # per axis, at all times
 WANDER = 0.004  # the density of acceleration noise, m²/s³
@@ -17,7 +17,7 @@ SHARE_WITH_AIS = 0.7
 
 
 class OpenSea(Scene):
-    def __init__(self, simulation: Simulation, ships: int, half_width: float) -> None:
+    def __init__(self, simulation: Setup, ships: int, half_width: float) -> None:
         super().__init__(simulation)
         self.half_width = half_width
         self.senders = np.arange(round(SHARE_WITH_AIS * ships))
@@ -46,7 +46,7 @@ class Traffic(OpenSea):
     usual_duration = 400.0
     usual_centre = (56.0, 3.0)
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Setup) -> None:
         ships, radars = simulation.ships or 1000, 4 if simulation.radars is None else simulation.radars
         width = 2000 * ships**0.5
         super().__init__(simulation, ships, width / 2 + MARGIN)
@@ -74,7 +74,7 @@ class HighFrequency(OpenSea):
     tracker: ClassVar[dict[str, Any]] = {"model": "paper", "acceleration_std": 0.05, "confirm": 0.99}
     reports_velocity = False
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Setup) -> None:
         super().__init__(simulation, simulation.ships or 30, 30e3)
         self.reporting = ReportingSystem(identity_type="mmsi", position_std=100.0)
         radar = {"range_std": 150.0, "bearing_std": 1.812, "range_rate_std": 0.1, "false_alarms": 15.0}
