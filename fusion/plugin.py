@@ -1,9 +1,9 @@
 """What a source and a sink are. A class's fields are its settings."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -33,6 +33,10 @@ class Source(Settings):
         Files whose settings differ only in `path` become one source, whose `path` is a list.
         """
         return None
+
+    def beside(self, others: Sequence["Source"]) -> Self:
+        """Itself, or a copy that allows for the run's other sources, as when two read the same records."""
+        return self
 
     def prepare(self) -> Sensor | ReportingSystem:
         """Check the input, raising `ConfigError`, and return the model of its observations.

@@ -74,6 +74,7 @@ def load(config: str | Path | Mapping[str, Any], outputs: Sequence[str | dict[st
             raise ConfigError(f"{place('source', number, 'name')}: give each source a name of its own, with no '|'")
         name = source.name or _unused(table["type"], sources)
         sources[name] = source.model_copy(update={"name": name})
+    sources = {name: one.beside([s for s in sources.values() if s is not one]) for name, one in sources.items()}
     sinks: dict[str, Sink] = {}
     for number, table in enumerate(top.sink):
         sinks[_unused(table.get("type", ""), sinks)] = build("sink", number, table)

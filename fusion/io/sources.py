@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Annotated, Any, BinaryIO, ClassVar, Self
 
 import numpy as np
@@ -48,6 +49,10 @@ class FilesOrFeed(Source):
             feeds.check_url(str(self.url))
         else:
             files.expand(self.path)
+
+    def files(self) -> list[Path]:
+        """Those that `path` names; none for a feed."""
+        return [] if self.path is None else files.expand(self.path)
 
     def streams(self, tally: Tally) -> Iterator[tuple[str, BinaryIO]]:
         """The name and decompressed bytes of each file. A stream is closed when the next is asked for."""

@@ -13,6 +13,7 @@ import pytest
 from pydantic import Field
 
 import fusion
+from asterix_format.samples import adsb, plot
 from authors.building import RELEASED, ROOT
 from fusion.testing import check_sink, check_source
 
@@ -23,10 +24,14 @@ SBS = "MSG,3,1,1,4B1234,1,2025/05/06,07:08:{0},2025/05/06,07:08:{0},,9000,,,47.1
 INPUTS = {
     "ais-nmea": f"1709294459 {AIS}1709294579 {AIS}",
     "adsb-sbs": SBS.format(10) + SBS.format(20),
+    "asterix-plots": plot(100),
+    "asterix-reports": adsb(100),
     "radar-csv": "time,range_m,bearing_deg\n1700000000,900,45\n1700000010,,\n1700000020,950,46\n",
     "reports-csv": "time,id,lat,lon\n1700000000,a,55,11\n1700000010,,55,11.001\n",
 }
 SETTINGS = {
+    "asterix-plots": {"position": SITE, "scan_period": 4, "date": "2024-03-01"},
+    "asterix-reports": {"date": "2024-03-01"},
     "radar-csv": {"position": SITE, "scan_period": 10, "max_range": 5000},
     "sim-radar": {"scenario": "paper", "duration": 100},
     "sim-reports": {"scenario": "harbour", "duration": 100},
@@ -48,7 +53,7 @@ def test_built_in_sources_pass(kind, tmp_path):
     settings = SETTINGS.get(kind, {})
     if kind in INPUTS:
         settings = settings | {"path": tmp_path / "input"}
-        settings["path"].write_text(INPUTS[kind])
+        settings["path"].write_bytes(content if isinstance(content := INPUTS[kind], bytes) else content.encode())
     check_source(SOURCES[kind](**settings))
 
 

@@ -1,0 +1,71 @@
+"""The one sensor in whose own coordinates a source's records are, and what its service messages say of it."""
+
+from collections import deque
+
+import numpy as np
+
+from fusion import LatLon, Tally
+from fusion_asterix.geometry import Site
+from fusion_asterix.reading.records import Records, station_name
+
+_SHORTEST_PERIOD = 0.1
+
+
+class Station:
+    """The first sender to need a site is the source's own. Settings come before service messages."""
+
+    def __init__(self, position: LatLon | None, height: float | None) -> None:
+        self.number: float | None = None
+        self.others: set[float] = set()
+        """The senders that would each need a site of their own."""
+        self._position, self._height = position, height
+        self._sites: dict[float | None, Site] = {}
+        self._periods: dict[float | None, deque[float]] = {}
+        self._markers: dict[float | None, float] = {}
+
+    @property
+    def site(self) -> Site | None:
+        told = self._sites.get(self.number)
+        if (place := self._position or told) is None:
+            return None
+        height = told.height if told else 0.0
+        return Site(place.lat, place.lon, height if self._height is None else self._height)
+
+    @property
+    def period(self) -> float | None:
+        periods = self._periods.get(self.number) if self.number is not None else None
+        if self.number is None and len(self._periods) == 1:  # an empty sky
+            [periods] = self._periods.values()
+        return round(float(np.median(periods)), 3) if periods else None
+
+    def hear(self, records: Records, local: np.ndarray) -> None:
+        """`local` marks the records that need the site."""
+        senders = records.station[local]
+        if self.number is None and len(senders):
+            self.number = float(senders[0])
+        self.others.update(np.unique(senders[senders != self.number]).tolist())
+        for row in np.flatnonzero(records.is_service & ~np.isnan(records.lat)):
+            if records.lat[row] or records.lon[row]:  # zeros are a site that was never entered
+                site = Site(
+                    float(records.lat[row]), float(records.lon[row]), float(np.nan_to_num(records.altitude[row]))
+                )
+                self._sites[records.station[row]] = site
+        for row in np.flatnonzero(records.north):
+            sender, time = records.station[row], records.time[row]
+            period = records.period[row] if records.period[row] > 0 else time - self._markers.get(sender, np.nan)
+            self._markers[sender] = time
+            if period >= _SHORTEST_PERIOD:
+                self._periods.setdefault(sender, deque(maxlen=101)).append(period)
+
+    def usable(self, records: Records, local: np.ndarray, where: str, tally: Tally) -> np.ndarray:
+        """Which records can be placed. The rest are counted."""
+        foreign = local & (records.station != self.number)
+        unplaced = local & ~foreign & (self.site is None)
+        if foreign.any():
+            tally.reject("from a second sensor; set sac and sic", f"{where} ({self.names})", int(foreign.sum()))
+        tally.reject("the sensor has not said where it is; set position", where, int(unplaced.sum()))
+        return ~(foreign | unplaced)
+
+    @property
+    def names(self) -> str:
+        return "SAC/SIC " + ", ".join(map(station_name, sorted({self.number or 0, *self.others})))
