@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from fusion import ConfigPath, Sink, Tracks, Writer
-from fusion_sinks.columns import Columns, columns_of, take
+from fusion_sinks.columns import ADDED, Columns, columns_of, take
 from fusion_sinks.files import has_extension
 from fusion_sinks.spool import Spool, check_buildable
 
@@ -34,8 +34,8 @@ class BuiltSink(Sink):
         return BuiltWriter(self, position)
 
     @abstractmethod
-    def build(self, path: Path, batches: Iterable[Columns]) -> None:
-        """Write the whole file."""
+    def build(self, path: Path, batches: Iterable[Columns], added: list[str]) -> None:
+        """Write the whole file. With no `added` columns, it is laid out as the first release did it."""
 
     @abstractmethod
     def read_back(self, path: Path) -> Iterator[Columns]:
@@ -45,18 +45,20 @@ class BuiltSink(Sink):
 class BuiltWriter(Writer):
     def __init__(self, sink: BuiltSink, position: Any) -> None:
         self._sink = sink
-        self._spool = Spool(sink.path, position, self._restore)
+        self._added = list(ADDED) if position is None else position.get("added", [])
+        place = position and {key: value for key, value in position.items() if key != "added"}
+        self._spool = Spool(sink.path, place, self._restore)
 
     def write(self, tracks: Tracks) -> None:
         if len(tracks):
             times = np.full(len(tracks), round(tracks.time * 1000), np.int64)
-            self._spool.append(tracks.time, {"time": times, **columns_of(tracks)})
+            self._spool.append(tracks.time, {"time": times, **columns_of(tracks, self._added)})
 
     def checkpoint(self) -> Any:
-        return self._spool.checkpoint()
+        return self._spool.checkpoint() | {"added": self._added}
 
     def close(self) -> None:
-        self._spool.close(lambda path: self._sink.build(path, self._batches()))
+        self._spool.close(lambda path: self._sink.build(path, self._batches(), self._added))
 
     def _restore(self, path: Path, until: float) -> Iterator[Columns]:
         for columns in self._sink.read_back(path):

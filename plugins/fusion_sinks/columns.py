@@ -1,5 +1,6 @@
 """The columns that every format draws on."""
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -25,6 +26,8 @@ TABLE = (
     "flags",
 )
 STRUCTURED = (*TABLE, "velocity", "covariance")
+ADDED = ("altitude_m",)
+"""Columns since the first release. They come last, and a resumed output has only those that it began with."""
 
 DECIMALS = {
     "track_id": 0,
@@ -40,13 +43,18 @@ DECIMALS = {
 }
 """How the numeric columns are written as text."""
 
+OPTIONAL = {"altitude_m": 1}
+"""Likewise for those in which NaN means unknown."""
+
 WIDTHS = {"velocity": 2, "covariance": 16}
 """The columns that hold a list in each row."""
 
 
-def columns_of(tracks: Tracks) -> Columns:
-    """Every structured column but `time`."""
+def columns_of(tracks: Tracks, added: Iterable[str] = ADDED) -> Columns:
+    """Every structured column but `time`, and these added ones."""
     columns = {key: getattr(tracks, key) for key in STRUCTURED[1:]}
+    if "altitude_m" in added:
+        columns["altitude_m"] = tracks.altitude
     columns["covariance"] = tracks.covariance.reshape(-1, 16)
     columns["course_deg"][columns["course_deg"] >= 359.995] = 0  # or it would be written as 360
     return columns

@@ -11,7 +11,7 @@ import numpy as np
 
 from fusion import FusionError
 from fusion_sinks.built import BuiltSink
-from fusion_sinks.columns import DECIMALS, STRUCTURED, Columns, iso_time, take
+from fusion_sinks.columns import ADDED, DECIMALS, STRUCTURED, Columns, iso_time, take
 from fusion_sinks.rows import json_members, json_text
 from fusion_sinks.template import Template
 
@@ -38,6 +38,7 @@ def split_at_antimeridian(points: np.ndarray) -> list[np.ndarray]:
 
 
 def _feature(points: np.ndarray, last_state: str) -> str:
+    released, _, added = last_state.partition("\t")
     parts = split_at_antimeridian(points)
     lines = [part[:, [LON, LAT]].tolist() for part in parts]
     if len(lines) > 1:
@@ -47,13 +48,14 @@ def _feature(points: np.ndarray, last_state: str) -> str:
     else:
         geometry = {"type": "Point", "coordinates": lines[0][0]}
     times = np.concatenate(parts)[:, TIME].tolist()
-    properties = f'{last_state},"start":"{iso_time(times[0])}","end":"{iso_time(times[-1])}","times":{_json(times)}'
-    return f'{{"type":"Feature","properties":{{{properties}}},"geometry":{_json(geometry)}}}'
+    properties = f'{released},"start":"{iso_time(times[0])}","end":"{iso_time(times[-1])}","times":{_json(times)}'
+    return f'{{"type":"Feature","properties":{{{properties}{added}}},"geometry":{_json(geometry)}}}'
 
 
-def _pieces(batches: Iterable[Columns]) -> Iterator[tuple[int, bytes, str]]:
-    """For each track in each batch: its id, its points and its last state."""
-    template = Template(json_members(LAST_STATE) + "\n", json_text)
+def _pieces(batches: Iterable[Columns], added: list[str]) -> Iterator[tuple[int, bytes, str]]:
+    """For each track in each batch: its id, its points and its last state, with a tab before the added columns."""
+    extra = "".join("," + json_members([key]) for key in added)
+    template = Template(f"{json_members(LAST_STATE)}\t{extra}\n", json_text, "null")
     for columns in batches:
         order = np.argsort(columns["track_id"], kind="stable")
         ids, counts = np.unique(columns["track_id"], return_counts=True)
@@ -72,6 +74,7 @@ def _columns(feature: dict) -> Columns:
     cuts = np.cumsum([len(line) for line in lines])[:-1]
     lon, lat, time = np.delete(points, [*cuts - 1, *cuts], axis=0).T
     state = {key: np.array([feature["properties"][key]], None if key in DECIMALS else object) for key in LAST_STATE}
+    state |= {key: np.array([feature["properties"][key]], float) for key in ADDED if key in feature["properties"]}
     path = {"time": np.rint(time * 1000).astype(np.int64), "lon": lon, "lat": lat}
     return take(state, np.zeros(len(time), int)) | path
 
@@ -81,14 +84,14 @@ class GeoJsonSink(BuiltSink):
 
     format = "geojson"
 
-    def build(self, path: Path, batches: Iterable[Columns]) -> None:
+    def build(self, path: Path, batches: Iterable[Columns], added: list[str]) -> None:
         import sqlite3
 
         try:
             # A nameless database is a temporary file, and sorts on disk: memory holds one track at a time.
             with closing(sqlite3.connect("")) as database, path.open("w", encoding="utf-8", newline="") as file:
                 database.execute("CREATE TABLE piece (track, points, state)")
-                database.executemany("INSERT INTO piece VALUES (?, ?, ?)", _pieces(batches))
+                database.executemany("INSERT INTO piece VALUES (?, ?, ?)", _pieces(batches, added))
                 file.write(OPENING)
                 ordered = database.execute("SELECT * FROM piece ORDER BY track, rowid")
                 for index, (_, pieces) in enumerate(groupby(ordered, itemgetter(0))):

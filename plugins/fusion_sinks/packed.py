@@ -4,28 +4,30 @@ import msgpack
 import numpy as np
 
 from fusion import Tracks
-from fusion_sinks.columns import Columns, columns_of, take
-from fusion_sinks.stream import Encoder, StreamSink
+from fusion_sinks.columns import OPTIONAL, Columns, columns_of, take
+from fusion_sinks.stream import Encoder, StreamSink, TableEncoder
 
-VERSION = 1
+VERSION = 1  # a key added to the map breaks no reader, and so leaves the version as it is
 DATAGRAM_TRACKS = 3  # with their keys, about what one Ethernet frame holds
 
 
 def _pack(time: float, columns: Columns) -> bytes:
     lists = {key: column.tolist() for key, column in columns.items()}
+    for key in OPTIONAL.keys() & columns:
+        lists[key] = np.where(np.isnan(columns[key]), np.array(None), columns[key]).tolist()
     return msgpack.packb({"version": VERSION, "time": float(time), **lists}, unicode_errors="replace")
 
 
-def _with_ends(tracks: Tracks) -> Columns:
-    return columns_of(tracks) | {"ended": tracks.ended.astype(np.int64)}
+class MsgpackEncoder(TableEncoder):
+    def _columns(self, tracks: Tracks) -> Columns:
+        released = columns_of(tracks, ()) | {"ended": tracks.ended.astype(np.int64)}
+        return released | columns_of(tracks, self.added)
 
-
-class MsgpackEncoder(Encoder):
     def encode(self, tracks: Tracks) -> bytes:
-        return _pack(tracks.time, _with_ends(tracks))
+        return _pack(tracks.time, self._columns(tracks))
 
     def datagrams(self, tracks: Tracks) -> list[bytes]:
-        columns = _with_ends(tracks)
+        columns = self._columns(tracks)
         starts = range(0, max(len(tracks), len(tracks.ended), 1), DATAGRAM_TRACKS)
         return [_pack(tracks.time, take(columns, slice(start, start + DATAGRAM_TRACKS))) for start in starts]
 

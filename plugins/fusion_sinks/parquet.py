@@ -1,5 +1,6 @@
-"""Parquet: every structured column, at full precision."""
+"""GeoParquet: every structured column at full precision, and each position as a point."""
 
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -7,42 +8,67 @@ from typing import Any
 import numpy as np
 
 from fusion_sinks.built import BATCH, BuiltSink
-from fusion_sinks.columns import DECIMALS, STRUCTURED, WIDTHS, Columns
+from fusion_sinks.columns import ADDED, DECIMALS, STRUCTURED, WIDTHS, Columns
 
-METADATA = {b"track-fusion version": b"1"}
+VERSION_KEY = b"track-fusion version"
+GEO = {  # with no `crs`, it is longitude and latitude on WGS 84
+    "version": "1.0.0",
+    "primary_column": "geometry",
+    "columns": {"geometry": {"encoding": "WKB", "geometry_types": ["Point"]}},
+}
+WKB_POINT = np.dtype([("little_endian", "u1"), ("type", "<u4"), ("lon", "<f8"), ("lat", "<f8")])
 
 
-def _schema() -> Any:
+def _schema(added: list[str]) -> Any:
+    """Version 1 has neither added columns nor geometry."""
     import pyarrow as pa
 
     types = {key: pa.float64() for key in DECIMALS} | {key: pa.list_(pa.float64(), n) for key, n in WIDTHS.items()}
     types |= {"time": pa.timestamp("ms", "UTC"), "track_id": pa.int64()}
-    return pa.schema([(key, types.get(key, pa.string())) for key in STRUCTURED], METADATA)
+    fields = [(key, types.get(key, pa.string())) for key in STRUCTURED]
+    if not added:
+        return pa.schema(fields, {VERSION_KEY: b"1"})
+    fields += [*((key, pa.float64()) for key in added), ("geometry", pa.binary())]
+    return pa.schema(fields, {VERSION_KEY: b"2", b"geo": json.dumps(GEO)})
+
+
+def _points(columns: Columns) -> Any:
+    import pyarrow as pa
+
+    points = np.ones(len(columns["lat"]), WKB_POINT)
+    points["lon"] = columns["lon"]
+    points["lat"] = columns["lat"]
+    offsets = WKB_POINT.itemsize * np.arange(len(points) + 1, dtype=np.int32)
+    return pa.Array.from_buffers(
+        pa.binary(), len(points), [None, pa.py_buffer(offsets), pa.py_buffer(points.tobytes())]
+    )
 
 
 class ParquetSink(BuiltSink):
-    """A Parquet table with a row per track per step, with velocity and covariance."""
+    """A GeoParquet table with a row per track per step, with velocity and covariance."""
 
     format = "parquet"
 
-    def build(self, path: Path, batches: Iterable[Columns]) -> None:
+    def build(self, path: Path, batches: Iterable[Columns], added: list[str]) -> None:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        schema = _schema()
+        schema = _schema(added)
         repetitive = [key for key in STRUCTURED if key not in DECIMALS]
         with path.open("wb") as file, pq.ParquetWriter(file, schema, use_dictionary=repetitive) as writer:
             for columns in batches:
                 lists = {key: pa.FixedSizeListArray.from_arrays(columns[key].ravel(), n) for key, n in WIDTHS.items()}
-                writer.write_table(pa.table(columns | lists, schema=schema))
+                nullable = {key: pa.array(columns[key], from_pandas=True) for key in added}
+                writer.write_table(pa.table(columns | lists | nullable | {"geometry": _points(columns)}, schema=schema))
 
     def read_back(self, path: Path) -> Iterator[Columns]:
         import pyarrow.parquet as pq
 
         with pq.ParquetFile(path) as file:
-            if file.schema_arrow.metadata != METADATA:
+            if (file.schema_arrow.metadata or {}).get(VERSION_KEY) not in (b"1", b"2"):
                 raise ValueError("another program or version wrote it")
+            keys = [key for key in (*STRUCTURED, *ADDED) if key in file.schema_arrow.names and key not in WIDTHS]
             for batch in file.iter_batches(BATCH):
-                columns = {key: batch[key].to_numpy(zero_copy_only=False) for key in STRUCTURED if key not in WIDTHS}
+                columns = {key: batch[key].to_numpy(zero_copy_only=False) for key in keys}
                 columns["time"] = columns["time"].astype(np.int64)
                 yield columns | {key: batch[key].flatten().to_numpy().reshape(-1, n) for key, n in WIDTHS.items()}

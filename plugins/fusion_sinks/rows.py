@@ -3,12 +3,13 @@
 import json
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 from pydantic import Field
 
 from fusion import Tracks
-from fusion_sinks.columns import DECIMALS, STRUCTURED, TABLE, WIDTHS, columns_of, iso_time
-from fusion_sinks.stream import Encoder, StreamSink
+from fusion_sinks.columns import DECIMALS, OPTIONAL, STRUCTURED, TABLE, WIDTHS, columns_of, iso_time
+from fusion_sinks.stream import Encoder, StreamSink, TableEncoder
 from fusion_sinks.template import Template
 
 CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
@@ -28,25 +29,31 @@ def json_text(text: str) -> str:
 
 def json_members(keys: Iterable[str]) -> str:
     """The template of these columns inside a JSON object."""
-    values = {key: f"${key}" for key in DECIMALS} | {key: f"[${key}]" for key in WIDTHS}
+    values = {key: f"${key}" for key in DECIMALS | OPTIONAL} | {key: f"[${key}]" for key in WIDTHS}
     return ",".join(f'"{key}":' + values.get(key, f'"${key}"') for key in keys)
 
 
-class CsvEncoder(Encoder):
-    header = ",".join(TABLE).encode() + b"\n"
+class CsvEncoder(TableEncoder):
+    @property
+    def header(self) -> bytes:
+        return ",".join([*TABLE, *self.added]).encode() + b"\n"
 
-    def __init__(self) -> None:
-        self._row = Template(",".join(f"${key}" for key in TABLE) + "\n", csv_text)
+    @cached_property
+    def _row(self) -> Template:
+        return Template(",".join(f"${key}" for key in [*TABLE, *self.added]) + "\n", csv_text)
 
     def encode(self, tracks: Tracks) -> bytes:
         return self._row.render(columns_of(tracks), iso_time(tracks.time))
 
 
-class JsonLinesEncoder(Encoder):
+class JsonLinesEncoder(TableEncoder):
     def __init__(self, announce_ends: bool) -> None:
-        self._row = Template("{" + json_members(STRUCTURED) + "}\n", json_text)
         self._end = Template('{"time":"$time","track_id":$track_id,"ended":true}\n', json_text)
         self._announce_ends = announce_ends
+
+    @cached_property
+    def _row(self) -> Template:
+        return Template("{" + json_members([*STRUCTURED, *self.added]) + "}\n", json_text, "null")
 
     def encode(self, tracks: Tracks) -> bytes:
         time = iso_time(tracks.time)

@@ -8,16 +8,20 @@ from pydantic import Field, model_validator
 
 from fusion import ConfigPath, Sink, Tracks, Writer
 from fusion_sinks.address import SCHEMES, Address
+from fusion_sinks.columns import ADDED
 from fusion_sinks.files import check_writable, has_extension, open_file
 from fusion_sinks.transport import StandardOutput, Transport
 from fusion_sinks.udp import Udp
 
 
 class Encoder(ABC):
-    header = b""
-    """What every reader gets first."""
     memory: Any = None
     """What it carries from step to step, as plain data for a checkpoint. Replace it; never change it in place."""
+
+    @property
+    def header(self) -> bytes:
+        """What every reader gets first."""
+        return b""
 
     @abstractmethod
     def encode(self, tracks: Tracks) -> bytes:
@@ -29,6 +33,16 @@ class Encoder(ABC):
 
     def counts(self) -> dict[str, int]:
         return {}
+
+
+class TableEncoder(Encoder):
+    """It remembers which columns were added to the first release's, whose own checkpoints hold None."""
+
+    memory = list(ADDED)  # noqa: RUF012  (it is replaced, never changed)
+
+    @property
+    def added(self) -> list[str]:
+        return self.memory or []
 
 
 class StreamSink(Sink):

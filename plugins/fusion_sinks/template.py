@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion import FusionError
-from fusion_sinks.columns import DECIMALS, WIDTHS, Columns
+from fusion_sinks.columns import DECIMALS, OPTIONAL, WIDTHS, Columns
 
 POWERS = 10 ** np.arange(19, dtype=np.int64)
 BLOCK = 512  # rows at a time, so that the matrix stays in the processor's cache
@@ -35,9 +35,10 @@ class Layout(NamedTuple):
 
 
 class Template:
-    """A line in which `$column` stands for a value. `escape` makes the text columns safe."""
+    """A line in which `$column` stands for a value. `escape` makes text safe, and `unknown` replaces NaN."""
 
-    def __init__(self, pattern: str, escape: Callable[[str], str]) -> None:
+    def __init__(self, pattern: str, escape: Callable[[str], str], unknown: str = "") -> None:
+        self._unknown = unknown
         self._escape = lru_cache(maxsize=2**18)(escape)
         self._layout = lru_cache(maxsize=256)(self._lay_out)
         keys = re.findall(r"\$(\w+)", pattern)
@@ -68,10 +69,19 @@ class Template:
             raise FusionError(f"a track at {time} has a value that is not a number; please report this fault")
         texts = [time] * (count * stride)
         for index, key in enumerate(self._texts):
-            if key != "time":
+            if key in OPTIONAL:
+                texts[index::stride] = self._optional(columns[key][rows], OPTIONAL[key])
+            elif key != "time":
                 cells = columns[key][rows].tolist()
                 texts[index::stride] = cells if HARMLESS.fullmatch("".join(cells)) else map(self._escape, cells)
         return (self._digits(values).decode() % tuple(texts)).encode(errors="replace")
+
+    def _optional(self, values: np.ndarray, decimals: int) -> list[str]:
+        cells = [self._unknown] * len(values)
+        known = np.flatnonzero(np.isfinite(values))
+        for row, value in zip(known.tolist(), (values[known].round(decimals) + 0.0).tolist(), strict=True):
+            cells[row] = f"{value:.{decimals}f}"
+        return cells
 
     def _digits(self, values: np.ndarray) -> bytes:
         if values.size < FEW:

@@ -63,7 +63,7 @@ def test_a_stalled_client_loses_whole_old_steps_and_holds_up_nobody(make_sink, p
     lines = [stalled.readline()]
     while lines[-1] != last:
         lines.append(stalled.readline())
-        assert lines[-1].count(b",") == 13
+        assert lines[-1].count(b",") == 14
     writer.close()
     assert 0 < writer.counts()["dropped"] == steps - len(lines) / ships
 
