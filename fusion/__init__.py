@@ -6,7 +6,9 @@ The public API is what this module, `fusion.io`, `fusion.evaluation` and `fusion
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fusion.coast import coastline
 from fusion.errors import ConfigError, FusionError
+from fusion.events import Watch
 from fusion.hookspecs import hookimpl
 from fusion.model.motion import Motion
 from fusion.model.observations import Reports, Scan
@@ -15,7 +17,7 @@ from fusion.model.sensor import RangeBearing, Sensor
 from fusion.plugin import Sink, Source, Writer
 from fusion.settings import ConfigPath, LatLon, Settings
 from fusion.tally import Tally
-from fusion.tracks import Tracks
+from fusion.tracks import Event, Tracks
 
 if TYPE_CHECKING:
     from fusion.runner import run
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ConfigError",
     "ConfigPath",
+    "Event",
     "FusionError",
     "LatLon",
     "Motion",
@@ -38,7 +41,9 @@ __all__ = [
     "Tally",
     "Tracker",
     "Tracks",
+    "Watch",
     "Writer",
+    "coastline",
     "hookimpl",
     "run",
 ]

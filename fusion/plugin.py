@@ -86,6 +86,11 @@ class Sink(Settings):
         """Whether `Tracks.observations` must be filled."""
         return False
 
+    @property
+    def wants_events(self) -> bool:
+        """Whether `Tracks.events` and `Tracks.sensors` must be filled. A step with events ignores `period`."""
+        return False
+
     @classmethod
     def recognise(cls, target: str) -> dict[str, Any] | None:
         """For `-o TARGET`: the settings that write there, or None if it is another sink's."""

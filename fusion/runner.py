@@ -96,7 +96,7 @@ class Run:
                 raise step.failure or FusionError("nothing in the input was usable")
             with self.pace.signals(), ExitStack() as closing:
                 for number, output in enumerate(self.outputs):
-                    output.open(self.resumed["outputs"][number] if self.resumed else None)
+                    output.open(self.resumed["outputs"][number] if self.resumed else None, self.models)
                     closing.callback(self._close, output)
                 self._persevere(step)
             if self.pace.stopping.is_set():
@@ -128,7 +128,8 @@ class Run:
         if self.live or self.engine.can_lose:
             warm_up(world, read_only=self.engine.can_lose)
         draws = any(sink.wants_observations for sink in config.sinks.values())
-        self.engine.start(Plan(dict(zip(config.sources, models, strict=True)), world, self.live, draws))
+        self.models = dict(zip(config.sources, models, strict=True))
+        self.engine.start(Plan(self.models, world, self.live, draws))
         if self.resumed and self.file:
             log.info(f"carrying on from {self.file.path}")
         return self._reopen()

@@ -11,7 +11,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from fusion import ReportingSystem, Reports, Scan, Sensor, Settings, Sink, Source, Tally, Tracks
+from fusion import Event, ReportingSystem, Reports, Scan, Sensor, Settings, Sink, Source, Tally, Tracks
 
 __all__ = ["check_sink", "check_source", "sample_tracks"]
 
@@ -96,10 +96,21 @@ def sample_tracks() -> list[Tracks]:
                 airborne=ids == 3,
                 ended=np.setdiff1d(previous, ids),
                 observations={"radar": np.column_stack([lat + 1e-4, lon])},
+                events=tuple(_sample_events(index, ids, lat, lon, names)),
             )
         )
         previous = ids
     return steps
+
+
+def _sample_events(index: int, ids: np.ndarray, lat: np.ndarray, lon: np.ndarray, names: np.ndarray) -> Iterable[Event]:
+    time = 1_700_000_000 + 2.5 * index
+    common: dict[str, Any] = {"id": index + 1, "time": time, "since": time - 60, "sources": "radar"}
+    if not len(ids):
+        yield Event(kind="source_silent", lat=None, lon=None, evidence="nothing for 60 s", **common)
+    else:
+        ship = {"lat": float(lat[0]), "lon": float(lon[0]), "track_id": int(ids[0]), "name": names[ids[0]]}
+        yield Event(kind="gone_dark", evidence="its reports have stopped", **common, **ship)
 
 
 def _require(kept: Any, promise: str) -> None:

@@ -1,8 +1,40 @@
 """The tracker's output for one step."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class Heard(NamedTuple):
+    """The last that a source gave in a step. The place is a sensor's own, or that of the report."""
+
+    time: float
+    lat: float
+    lon: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """Something to tell a watchkeeper. That of a source has no track, and `sources` is its name."""
+
+    id: int = 0
+    """Counts from 1 through the run."""
+    time: float
+    kind: str
+    """`unidentified` and `identified`, `gone_dark` and `heard_again`, `conflict_began` and `conflict_ended`, or
+    `source_silent` and `source_returned`."""
+    lat: float | None
+    lon: float | None
+    track_id: int | None = None
+    identity: str = ""
+    name: str = ""
+    speed_mps: float | None = None
+    course_deg: float | None = None
+    sources: str
+    since: float
+    """When the state began that it tells of, or that it ends."""
+    evidence: str
 
 
 @dataclass(frozen=True)
@@ -39,6 +71,12 @@ class Tracks:
     """(M, 2) latitudes and longitudes of the step's plots or reports, by source, if a sink wants them."""
     altitude: np.ndarray = field(default_factory=lambda: np.empty(0))
     """Metres above sea level; NaN where not known."""
+    heard: dict[str, Heard] | None = field(default=None, kw_only=True)
+    """The sources that gave anything in the step, even an empty scan. None outside a run."""
+    sensors: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    """Each of the run's `Sensor`s by name, for a sink that wants events."""
+    events: tuple[Event, ...] = field(default=(), kw_only=True)
+    """Since the last step, likewise."""
 
     def __post_init__(self) -> None:
         if len(self.altitude) != len(self):

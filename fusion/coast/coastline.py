@@ -67,7 +67,7 @@ class Coastline:
             self._fetch(tiles[self._polygons.survey().ravel()[tiles] == MIXED])
 
     def outlines(self, west: float, south: float, east: float, north: float, detail: float) -> list[np.ndarray]:
-        """Closed rings (n, 2) of lon and lat, to be filled by the even-odd rule, and good to `detail` metres.
+        """Closed rings (n, 2) of lon and lat, good to `detail` metres. Those of lakes run the other way round.
 
         They are right only inside the box, which may reach beyond ±180°.
         """
@@ -75,7 +75,8 @@ class Coastline:
         with self._lock:
             if self._is_open_sea(*corners):
                 return []
-            return outlines(self._polygons.rings(), (west, south, east, north), detail / DEGREE)
+            rings = self._polygons.rings()
+        return outlines(rings, (west, south, east, north), detail / DEGREE)
 
     def _is_open_sea(self, lat: np.ndarray, lon: np.ndarray) -> bool:
         south = (lat.min() + 90) * PER_DEGREE

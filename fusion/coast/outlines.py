@@ -4,6 +4,8 @@ import numpy as np
 
 from fusion.coast.rings import UNITS, Box, Rings, overlapping
 
+CROWDED = 1000  # vertices
+
 
 def outlines(land: Rings, box: Box, detail: float) -> list[np.ndarray]:
     """Closed rings (n, 2) of lon and lat, good to `detail` degrees. Only what is in the box is right."""
@@ -18,6 +20,9 @@ def outlines(land: Rings, box: Box, detail: float) -> list[np.ndarray]:
             ring = _relevant(land.vertices[first : last + 1], (west - shift, south, east - shift, north))
             if len(ring) < 4:
                 continue
+            if len(ring) > CROWDED:  # first, and quickly, one vertex from each visit to a small square
+                moved = np.diff(ring // max(int(detail * UNITS / 2), 1), axis=0).any(axis=1)
+                ring = ring[np.r_[True, moved[:-1], True]]
             ring = ring / UNITS + (shift, 0)
             ring = shapely.get_coordinates(shapely.simplify(shapely.linestrings(ring), detail, preserve_topology=False))
             if len(ring) >= 4:

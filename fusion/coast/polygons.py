@@ -128,7 +128,7 @@ class GeoJson(Polygons):
         parts = [part for part in shapely.get_parts(shapely.get_parts(land)) if part.area > 0]
         if not parts:
             raise ConfigError(f"{self.path}: holds no polygon; land must be given as areas, not as lines or points")
-        return shapely.to_wkb(shapely.MultiPolygon(parts), byte_order=1)
+        return shapely.to_wkb(shapely.MultiPolygon(parts).normalize(), byte_order=1)
 
 
 def _areas(item: Any) -> Iterator[dict[str, Any]]:

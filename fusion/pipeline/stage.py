@@ -20,10 +20,11 @@ from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.model.zones import exclusion_zones
 from fusion.pipeline.feeds import LiveFeed, Recording, blamed
-from fusion.pipeline.steps import Batch, report_times
+from fusion.pipeline.steps import Batch, last_heard, report_times
 from fusion.plugin import Source
 from fusion.stopwatch import Method, stopwatch, timed
 from fusion.tally import Tally
+from fusion.tracks import Heard
 
 
 class Answer(NamedTuple):
@@ -32,6 +33,7 @@ class Answer(NamedTuple):
     """Of its next observation; None at the end."""
     failure: FusionError | None
     observations: np.ndarray | None
+    heard: Heard | None = None
 
 
 class Status(NamedTuple):
@@ -96,8 +98,10 @@ class SourceStage:
     @_names_source
     def begin(self, alpha: Prediction, delta: Delta) -> Answer:
         """Take the observations up to α's time, and give their γ."""
-        gammas = self._associate(self._take(alpha.time), alpha, delta)
-        return self._answer(gammas, self.associator.positions() if self.draws else None)
+        batches = self._take(alpha.time)
+        gammas = self._associate(batches, alpha, delta)
+        answer = self._answer(gammas, self.associator.positions() if self.draws else None)
+        return answer._replace(heard=last_heard(batches[-1])) if batches else answer
 
     @timed("read")
     def _take(self, time: float) -> list[Batch]:

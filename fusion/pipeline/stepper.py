@@ -17,7 +17,7 @@ from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.stage import Answer, SourceStage, Status
 from fusion.pipeline.steps import step_number, stops
-from fusion.tracks import Tracks
+from fusion.tracks import Heard, Tracks
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -81,6 +81,7 @@ class Stepper(ABC):
             self.coordinator.restore(saved["coordinator"])
         self.next_times: dict[int, float | None] = dict.fromkeys(self.everyone, time.time())
         self.observations: dict[str, np.ndarray] = {}
+        self.heard: dict[str, Heard] = {}
         self.failure: FusionError | None = None
         self._note(self.open_stages([(c, world, draws, self.saved_sources[c.index]) for c in channels]))
         return Step(None, self._next_time(), self.failure)
@@ -88,14 +89,13 @@ class Stepper(ABC):
     def advance(self, end: float) -> Step:
         coordinator = self.coordinator
         self.observations = {}
+        self.heard = {}
         times = []
         if self.plan.world.settings.sequential:
             times = [t for each in self.ask(self.everyone, SourceStage.report_times, end).values() for t in each]
         for stop in stops(times, coordinator.time, end):
             coordinator.step(stop, self)
-        tracks = coordinator.tracks()
-        if self.plan.draws:
-            tracks = replace(tracks, observations=self.observations)
+        tracks = replace(coordinator.tracks(), observations=self.observations, heard=self.heard)
         return Step(tracks, self._next_time(), self.failure)
 
     def associate(self, alpha: Prediction, delta: Delta) -> Answers:
@@ -119,6 +119,8 @@ class Stepper(ABC):
         for index, answer in answers.items():
             self.next_times[index] = answer.next_time
             self.failure = self.failure or answer.failure
+            if answer.heard:
+                self.heard[self.channels[index].name] = answer.heard
             if (seen := answer.observations) is not None:
                 name = self.channels[index].name
                 self.observations[name] = np.concatenate([self.observations.get(name, seen[:0]), seen])

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fusion.model.observations import Reports, Scan
+from fusion.tracks import Heard
 
 SLACK = 1e-6  # seconds; a Unix time in floating point is no finer
 Batch = Scan | Reports
@@ -66,6 +67,11 @@ def in_order(batches: Iterable[Batch]) -> list[Batch]:
         joined = Reports.concatenate(reports)
         return [joined[np.argsort(joined.time, kind="stable")]]
     return sorted((batch for batch in batches if isinstance(batch, Scan)), key=lambda scan: scan.time)
+
+
+def last_heard(batch: Batch) -> Heard:
+    lat, lon = batch.origin if isinstance(batch, Scan) else (batch.lat[-1], batch.lon[-1])
+    return Heard(last_time(batch), float(lat), float(lon))
 
 
 def last_time(batch: Batch) -> float:

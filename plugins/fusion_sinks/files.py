@@ -10,10 +10,11 @@ from fusion import ConfigError, FusionError
 from fusion_sinks.transport import Transport, write_all
 
 TAIL = 4096  # bytes before a position whose checksum tells that the file is still the same one
+EVENTS = "events:"  # before a file's name, it chooses the sink whatever the extension
 
 
 def has_extension(target: str, extensions: tuple[str, ...]) -> bool:
-    return "://" not in target and target.lower().endswith(extensions)
+    return "://" not in target and not target.startswith(EVENTS) and target.lower().endswith(extensions)
 
 
 def check_writable(path: Path) -> None:

@@ -13,6 +13,7 @@ from pipeline.bench import CSV, GATE, Bench, scene
 FILES = ["out.csv", "out.jsonl", "out.msgpack", "out.parquet", "out.geojson"]
 SINKS = [{"type": name.partition(".")[2], "path": name} for name in FILES]
 PAGE = {"type": "html", "path": "out.html", "period": 35.0}
+EVENTS = {"type": "events", "path": "events.csv"}
 
 
 @pytest.mark.parametrize(
@@ -25,9 +26,9 @@ PAGE = {"type": "html", "path": "out.html", "period": 35.0}
     ids=["field", "paper", "particles"],
 )
 def test_a_run_that_is_stopped_and_then_killed_ends_with_the_same_bytes(bench, scenario, tracker, stop):
-    bench.configure(scene(scenario), [*SINKS, PAGE, GATE], **tracker)
+    bench.configure(scene(scenario), [*SINKS, PAGE, EVENTS, GATE], **tracker)
     bench.run()
-    whole = bench.take(*FILES, "out.html")
+    whole = bench.take(*FILES, "out.html", "events.csv")
     bench.hold(200, 300)
     bench.start("--checkpoint", "state")
     bench.reach(200)
@@ -47,7 +48,7 @@ def test_a_run_that_is_stopped_and_then_killed_ends_with_the_same_bytes(bench, s
     bench.finish(-signal.SIGKILL)
     bench.release(300)
     assert "carrying on from state" in bench.run("--checkpoint", "state")
-    assert bench.take(*FILES, "out.html") == whole
+    assert bench.take(*FILES, "out.html", "events.csv") == whole
 
 
 def test_a_second_signal_stops_a_step_that_hangs(bench):

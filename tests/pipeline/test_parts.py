@@ -86,12 +86,12 @@ def test_a_period_keeps_the_observations_and_ends_of_skipped_steps_even_across_a
         )
 
     output = Output("first", Sink(period=30))
-    output.open(None)
+    output.open(None, {})
     output.write(step(10))
     output.write(step(20, [7]))
     saved = msgpack.unpackb(msgpack.packb(output.save(), default=checkpoint._extension), ext_hook=checkpoint._array)
     output = Output("resumed", Sink(period=30))
-    output.open(saved)
+    output.open(saved, {})
     for tracks in (step(30, [4]), step(40), step(50, [1], track_id=np.empty(0, int))):
         output.write(tracks)
     assert [(t.time, t.ended.tolist(), t.observations["ais"][:, 0].tolist()) for t in written] == [

@@ -20,7 +20,7 @@ from sinks.fleets import STEPS, fleet
 
 HEADER = (
     "time,track_id,lat,lon,speed_mps,course_deg,position_std_m,existence,"
-    "identity,identity_type,identity_probability,name,sources,flags"
+    "identity,identity_type,identity_probability,name,sources,flags,altitude_m"
 )
 
 
@@ -63,9 +63,33 @@ def test_pandas_reads_what_was_written(written, kind):
         np.testing.assert_allclose(np.stack(table.covariance).reshape(-1, 4, 4), column("covariance"))
 
 
+@pytest.mark.parametrize("kind", [*READERS, "geojson"])
+def test_altitude_is_a_number_or_is_missing(written, kind):
+    path = written(kind, [fleet(4, altitude=[10_668.04, np.nan, -12.5, -0.01])])
+    if kind == "geojson":
+        found = [feature["properties"]["altitude_m"] for feature in json.loads(path.read_text())["features"]]
+    else:
+        found = pd.to_numeric(READERS[kind](path).altitude_m)
+    np.testing.assert_allclose(np.array(found, float), [10_668, np.nan, -12.5, 0], atol=0.05)
+    assert b"nan" not in path.read_bytes().lower()
+
+
+def test_geopandas_reads_parquet_as_points(written):
+    table = pytest.importorskip("geopandas").read_parquet(written("parquet", STEPS))
+    assert table.crs == "OGC:CRS84"
+    assert list(table.geometry.x) == list(column("lon"))
+    assert list(table.geometry.y) == list(column("lat"))
+
+
 def test_a_run_without_tracks_still_has_columns(written):
     assert written("csv", []).read_text() == HEADER + "\n"
-    assert list(pd.read_parquet(written("parquet", STEPS[:1]))) == [*HEADER.split(","), "velocity", "covariance"]
+    assert list(pd.read_parquet(written("parquet", STEPS[:1]))) == [
+        *HEADER.split(",")[:-1],
+        "velocity",
+        "covariance",
+        "altitude_m",
+        "geometry",
+    ]
 
 
 @settings(max_examples=60, deadline=None, database=None)
@@ -159,6 +183,10 @@ def test_unbuffered_standard_output_loses_nothing_when_a_write_is_cut_short(writ
         ("tll+tcp-server://:1", {"tll": {"url": "tcp-server://:1"}}),
         ("http://localhost:1/t.csv", {}),
         ("t.html", {}),
+        ("events.csv", {"csv": {"path": "events.csv"}}),
+        ("events:e.csv", {"events": {"path": "e.csv"}}),
+        ("events:-", {"events": {"path": "-"}}),
+        ("events+udp://:1", {"events": {"url": "udp://:1"}}),
     ],
 )
 def test_a_target_picks_one_sink(target, expected):
