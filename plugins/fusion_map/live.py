@@ -6,12 +6,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from pathlib import Path
 
 from fusion import Tracks, Writer
 from fusion_map.picture import compose
 from fusion_map.server import Server
 from fusion_map.step import Step, columns_of
-from fusion_map.web import as_json
+from fusion_map.web import Shore, as_json, shore_json, shore_of
 
 BUDGET = 20_000  # as in `picture`, for a picture that is sent every second
 MOST_HELD = 500_000  # rows and observations; a busy feed has a shorter history
@@ -19,7 +20,9 @@ REST = 9  # after drawing for a second, leave the interpreter to tracking for th
 
 
 class LiveMap(Writer):
-    def __init__(self, url: str, history: float, page: Callable[[str], str]) -> None:
+    def __init__(self, url: str, history: float, page: Callable[[str], str], land: bool | Path | None) -> None:
+        self._land = land
+        self._shore: Shore = ((), ())
         self._history = history
         self._steps: deque[Step] = deque()
         self._held = 0
@@ -29,6 +32,7 @@ class LiveMap(Writer):
         self._latest = (secrets.token_hex(8), as_json(compose([])))
         self._server = Server(url)
         self._server.latest, self._server.page = self.latest, page
+        self._server.shore = lambda: shore_json(self._shore)
         threading.Thread(target=self._server.serve_forever, args=(0.1,), name="live map", daemon=True).start()
         print(f"Live map: {self._server.url}", file=sys.stderr)
 
@@ -44,7 +48,10 @@ class LiveMap(Writer):
         with self._drawing:
             began, steps = time.monotonic(), self._steps.copy()  # a deque's copy is atomic
             if steps and steps[-1] is not self._drawn and began >= self._rest_until:
-                self._latest, self._drawn = (secrets.token_hex(8), as_json(compose(steps, BUDGET))), steps[-1]
+                picture = compose(steps, BUDGET)
+                self._shore = shore_of(picture, self._land)
+                self._latest = (secrets.token_hex(8), as_json(picture, shore_name=str(hash(self._shore))))
+                self._drawn = steps[-1]
                 self._rest_until = time.monotonic() + REST * (time.monotonic() - began)
             return self._latest
 
@@ -58,4 +65,4 @@ class LiveMap(Writer):
 
 def _size(step: Step) -> int:
     """In rows; the step itself weighs about ten."""
-    return 10 + len(step.rows) + sum(map(len, step.observations.values()))
+    return 10 + len(step.rows) + 5 * len(step.sensors) + sum(map(len, step.observations.values()))

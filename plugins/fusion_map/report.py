@@ -16,9 +16,11 @@ def report(
     truth: Annotated[Path | None, Option(help=HtmlSink.model_fields["truth"].description)] = None,
     tiles: Annotated[str | None, Option(metavar="URL", help=HtmlSink.model_fields["tiles"].description)] = None,
     attribution: Annotated[str | None, Option(help=HtmlSink.model_fields["attribution"].description)] = None,
+    land: Annotated[Path | None, Option(help="A GeoJSON file of the land to draw, in place of the world's.")] = None,
 ) -> None:
     """Draw a run as a page or an image."""
     given = {"truth": truth and truth.absolute(), "tiles": tiles, "attribution": attribution}
+    given["land"] = land and land.absolute()
     name, sink = _sink(output.absolute(), {key: value for key, value in given.items() if value})
     sink.prepare()
     if run.suffix.lower() == ".toml":

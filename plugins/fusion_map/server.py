@@ -24,6 +24,8 @@ class Server(ThreadingTCPServer):
     """A name for the newest picture, and its JSON."""
     page: Callable[[str], str]
     """The page around that JSON."""
+    shore: Callable[[], str]
+    """The JSON of the newest picture's land."""
 
     def __init__(self, url: str) -> None:
         parts = urlsplit(url)
@@ -69,11 +71,13 @@ class Handler(BaseHTTPRequestHandler):
         path, _, query = self.path.partition("?")
         if not self.server.welcomes(self.headers.get("Host", "")):
             return self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open the map as {self.server.url}")
-        if path not in ("/", "/picture.json"):
+        if path not in ("/", "/picture.json", "/shore.json"):
             return self.send_error(HTTPStatus.NOT_FOUND)
         name, content = self.server.latest()
         if path == "/":
             kind, data = "text/html; charset=utf-8", self.server.page(content).encode()
+        elif path == "/shore.json":
+            kind, data = "application/json", self.server.shore().encode()
         else:
             kind, data = "application/json", b"" if query == f"seen={name}" else content.encode()
         self.send_response(HTTPStatus.OK if data else HTTPStatus.NO_CONTENT)

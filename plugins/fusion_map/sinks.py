@@ -9,12 +9,30 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
-from fusion import ConfigPath, Settings, Sink, Tracks, Writer
+from fusion import ConfigPath, Settings, Sink, Tracks, Writer, coastline
 from fusion_map import web
 from fusion_map.picture import Picture, compose
 from fusion_map.step import Step, columns_of
 from fusion_sinks.files import has_extension
 from fusion_sinks.spool import Spool, check_buildable
+
+
+class Drawn(Sink):
+    land: bool | ConfigPath | None = Field(
+        None, description="The land to draw: `true` for the world's, a GeoJSON file, or `false`. Default: the sensors'."
+    )
+
+    @property
+    def wants_observations(self) -> bool:
+        return True
+
+    @property
+    def wants_events(self) -> bool:
+        return True
+
+    def prepare(self) -> None:
+        if isinstance(self.land, Path):
+            coastline(self.land)  # a fault in it should not wait for the end of the run
 
 
 class BaseMap(Settings):
@@ -33,7 +51,7 @@ class BaseMap(Settings):
         return url
 
 
-class PictureSink(Sink):
+class PictureSink(Drawn):
     """A file that is drawn when the run ends."""
 
     extensions: ClassVar[tuple[str, ...]]
@@ -41,15 +59,12 @@ class PictureSink(Sink):
     path: ConfigPath = Field(description="The file to write.")
     truth: ConfigPath | None = Field(None, description="A truth file to score the tracks against.")
 
-    @property
-    def wants_observations(self) -> bool:
-        return True
-
     @classmethod
     def recognise(cls, target: str) -> dict[str, Any] | None:
         return {"path": target} if has_extension(target, cls.extensions) else None
 
     def prepare(self) -> None:
+        super().prepare()
         check_buildable(self.path)
         if self.truth:
             from fusion_score import read_trajectories
@@ -75,9 +90,11 @@ class PictureSink(Sink):
 class PictureWriter(Writer):
     def __init__(self, sink: PictureSink, spool: Spool) -> None:
         self._sink, self._spool = sink, spool
+        self._first = True
 
     def write(self, tracks: Tracks) -> None:
-        self._spool.append(tracks.time, columns_of(tracks))
+        self._spool.append(tracks.time, columns_of(tracks, with_sensors=self._first))
+        self._first = False
 
     def checkpoint(self) -> Any:
         return self._spool.checkpoint()
@@ -95,7 +112,8 @@ class HtmlSink(BaseMap, PictureSink):
     extensions = (".html", ".htm")
 
     def save(self, picture: Picture, path: Path) -> None:
-        path.write_bytes(web.page(web.as_json(picture), self.tiles, self.attribution).encode())
+        shore = web.shore_json(web.shore_of(picture, _under(self.tiles, self.land)))
+        path.write_bytes(web.page(web.as_json(picture), self.tiles, self.attribution, shore).encode())
 
 
 class PngSink(PictureSink):
@@ -106,10 +124,10 @@ class PngSink(PictureSink):
     def save(self, picture: Picture, path: Path) -> None:
         from fusion_map.image import save_image
 
-        save_image(picture, path)
+        save_image(picture, path, self.land)
 
 
-class LiveMapSink(BaseMap, Sink):
+class LiveMapSink(BaseMap, Drawn):
     """A map in the browser that follows the run."""
 
     url: str = Field("http://127.0.0.1:8080", description="Where to serve it. Whoever can reach it sees the tracks.")
@@ -123,10 +141,6 @@ class LiveMapSink(BaseMap, Sink):
             raise ValueError("it must be http://HOST:PORT, as in http://127.0.0.1:8080")
         return url
 
-    @property
-    def wants_observations(self) -> bool:
-        return True
-
     @classmethod
     def recognise(cls, target: str) -> dict[str, Any] | None:
         return {"url": target} if target.startswith(("http://", "https://")) else None
@@ -134,10 +148,16 @@ class LiveMapSink(BaseMap, Sink):
     def prepare(self) -> None:
         from fusion_map.server import Server
 
+        super().prepare()
         Server(self.url).server_close()
 
     def open(self, position: Any = None) -> Writer:
         from fusion_map.live import LiveMap
 
         page = partial(web.page, tiles=self.tiles, attribution=self.attribution, live=True)
-        return LiveMap(self.url, self.history, page)
+        return LiveMap(self.url, self.history, page, _under(self.tiles, self.land))
+
+
+def _under(tiles: str | None, land: bool | Path | None) -> bool | Path | None:
+    """A base map has its own land, which ours would hide."""
+    return False if tiles and land is None else land

@@ -1,10 +1,12 @@
 """What a picture needs of one step."""
 
-from typing import NamedTuple
+import json
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fusion import Tracks
+from fusion import Event, Tracks
+from fusion_map.sites import describe
 from fusion_sinks.columns import Columns
 
 ROW = np.dtype(
@@ -23,13 +25,16 @@ ROW = np.dtype(
 )
 NUMBERS = [name for name in ROW.names or () if name not in ("time", "status")]
 OBSERVED = "observed by "
-IDENTIFIED, UNIDENTIFIED, GONE_DARK = range(3)
+PLACE_OF = "place of "
+IDENTIFIED, UNIDENTIFIED, GONE_DARK, STATIONARY = range(4)
 
 
 def kind_of(identity: str, flags: str) -> int:
     if "gone_dark" in flags:
         return GONE_DARK
-    return IDENTIFIED if identity else UNIDENTIFIED
+    if identity:
+        return IDENTIFIED
+    return STATIONARY if "stationary" in flags else UNIDENTIFIED
 
 
 class Status(NamedTuple):
@@ -49,10 +54,18 @@ class Status(NamedTuple):
 TEXTS = Status._fields
 
 
-def columns_of(tracks: Tracks) -> Columns:
-    """Named arrays, as a spool takes them."""
-    observations = {OBSERVED + name: positions for name, positions in tracks.observations.items()}
-    return {name: getattr(tracks, name) for name in (*NUMBERS, *TEXTS)} | observations
+def columns_of(tracks: Tracks, with_sensors: bool = True) -> Columns:
+    """Named arrays, as a spool takes them. Sensors never change, so one step of a spool is enough to describe them."""
+    columns = {name: getattr(tracks, name) for name in (*NUMBERS, *TEXTS)}
+    columns |= {OBSERVED + name: positions for name, positions in tracks.observations.items()}
+    for name, heard in (tracks.heard or {}).items():
+        if name in tracks.sensors:
+            columns[PLACE_OF + name] = np.array([heard.lat, heard.lon])
+    if tracks.events:
+        columns["events"] = np.array([json.dumps(vars(event)) for event in tracks.events], object)
+    if with_sensors:
+        columns["sensors"] = np.array([json.dumps([name, describe(s)]) for name, s in tracks.sensors.items()], object)
+    return columns
 
 
 class Step(NamedTuple):
@@ -62,6 +75,10 @@ class Step(NamedTuple):
     rows: np.ndarray
     texts: dict[str, list[str]]
     observations: Columns
+    places: Columns
+    """Of the sensors that scanned."""
+    sensors: dict[str, dict[str, Any]]
+    events: list[Event]
 
     @classmethod
     def of(cls, time: float, columns: Columns) -> "Step":
@@ -70,5 +87,10 @@ class Step(NamedTuple):
         for name in NUMBERS:
             rows[name] = columns[name]
         texts = {name: columns[name].tolist() for name in TEXTS}
-        observations = {key.removeprefix(OBSERVED): v for key, v in columns.items() if key.startswith(OBSERVED)}
-        return cls(time, rows, texts, observations)
+        sensors = dict(map(json.loads, columns.get("sensors", ())))
+        events = [Event(**json.loads(text)) for text in columns.get("events", ())]
+        return cls(time, rows, texts, _prefixed(columns, OBSERVED), _prefixed(columns, PLACE_OF), sensors, events)
+
+
+def _prefixed(columns: Columns, prefix: str) -> Columns:
+    return {key.removeprefix(prefix): column for key, column in columns.items() if key.startswith(prefix)}

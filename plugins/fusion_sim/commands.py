@@ -24,11 +24,12 @@ def simulate(
     radars: Annotated[int | None, _help("radars")] = None,
     centre: Annotated[tuple[float, float] | None, Option(metavar="LAT LON", help="Where on Earth.")] = None,
     reports_csv: Annotated[bool, Option("--reports-csv", help="Write AIS as a CSV of positions, not NMEA.")] = False,
+    land_echoes: Annotated[bool, Option("--land-echoes", help="Radars also plot the real shore.")] = False,
 ) -> None:
     """Write a scenario's plots, reports, truth and config."""
     place = centre and {"lat": centre[0], "lon": centre[1]}
     settings = {"seed": seed, "duration": duration, "ships": ships, "radars": radars, "centre": place}
-    simulation = Simulation.from_options({"scenario": scenario} | settings)
+    simulation = Simulation.from_options({"scenario": scenario, "land_echoes": land_echoes} | settings)
     print(f"Track it with: fusion run {_write(simulation, folder, nmea=not reports_csv)}")
 
 
@@ -40,13 +41,16 @@ def demo(
     from fusion.evaluation import score
     from fusion_score import read_trajectories
 
-    path = _write(Simulation(scenario="harbour"), folder, nmea=True)
+    path = _write(Simulation(scenario="harbour", land_echoes=True), folder, nmea=True)
     tracks, truth, chart = folder / "tracks.csv", folder / "truth.csv", folder / "map.html"
+    events = folder / "events.csv"
     with path.open("a", encoding="utf-8") as file:
+        file.write(f'\n[[sink]]\ntype = "events"\npath = "{events.name}"\n')
         file.write(f'\n[[sink]]\ntype = "html"\npath = "{chart.name}"\ntruth = "{truth.name}"\n')
     fusion.run(path, engine=engine)
     print(score(read_trajectories(tracks), read_trajectories(truth)))
-    print(f"\nTracks: {tracks}\nMap:    {chart} (open it in a browser)\nTo run it again: fusion run {path}")
+    print(f"\nTracks: {tracks}\nEvents: {events}")
+    print(f"Map:    {chart} (open it in a browser)\nTo run it again: fusion run {path}")
 
 
 def _write(simulation: Simulation, folder: Path, *, nmea: bool) -> Path:

@@ -8,12 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 from pyproj import Geod, Proj
 
-from fusion import LatLon, RangeBearing, ReportingSystem, Reports, Scan
+from fusion import LatLon, RangeBearing, ReportingSystem, Reports, Scan, coastline
 from fusion_sim.setup import Setup
 
 GEOD = Geod(ellps="WGS84")
 START = 1_717_243_200  # 2024-06-01 12:00 UTC
 CLUTTER_RANGE_RATE = 25.0  # false alarms are uniform within this many metres a second
+ECHO_BAND = 150.0  # metres inland from which echoes come
+ECHO_DENSITY = 25e-6  # fixed echoes to a square metre of that band
+MOST_TRIED = 200_000  # places, so that a long-range radar has fewer echoes to the mile
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ class Scene(ABC):
         lat, lon = (simulation.centre.lat, simulation.centre.lon) if simulation.centre else self.usual_centre
         self.plane = Proj(proj="aeqd", lat_0=lat, lon_0=lon, ellps="WGS84")
         self.seed = simulation.seed
+        self.land_echoes = simulation.land_echoes
         self.steps = max(1, round((simulation.duration or self.usual_duration) / self.step))
         self.start = np.ceil(START / self.step) * self.step
 
@@ -130,10 +134,14 @@ class Scene(ABC):
         """A radar's scan of each step, and the ship behind each plot: -1 for a false alarm."""
         radar, rng = self.radars[name], self.random(name)
         model, site = radar.model, self.place(radar.site)
+        shore = self._shore_echoes(name)
         for frame in self.frames():
             ships = np.flatnonzero(self._covers(radar, frame.position))
             ships = ships[rng.random(len(ships)) < model.detection_probability]
             false_reach, false_bearing = self.polar(site, self._clutter(radar, rng))
+            if echoes := next(shore, None):
+                false_reach = np.r_[false_reach, echoes[0]]
+                false_bearing = np.r_[false_bearing, echoes[1]]
             reach, bearing = self.polar(site, frame.position[ships])
             rates = []
             if model.range_rate_std:
@@ -166,6 +174,28 @@ class Scene(ABC):
                 course = course % 360
             time, name = np.round(self.time(frame) - age, 3), self.names(ships, frame.elapsed - age)
             yield Reports(time, self.heard_as(ships, rng), lat, lon, speed, course, name=name), ships
+
+    def _shore_echoes(self, name: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each scan's ranges and bearings of fixed points on the shore, some of which show more often than others."""
+        if not (coast := coastline(self.land_echoes)):
+            return
+        radar = self.radars[name]
+        rng = self.random(f"shore of {name}")
+        middle, half = (radar.site, radar.model.max_range) if radar.model.max_range else ((0, 0), self.half_width)
+        points = middle + rng.uniform(-half, half, (min(int(4 * half**2 * ECHO_DENSITY), MOST_TRIED), 2))
+        inland = coast.inland(*self.lat_lon(points))
+        points = points[self._covers(radar, points) & (inland > 0) & (inland < ECHO_BAND)]
+        towards = radar.site - points
+        before = points + 2 * ECHO_BAND * towards / np.linalg.norm(towards, axis=1, keepdims=True)
+        points = points[coast.inland(*self.lat_lon(before)) < 0]  # only shores that face the radar
+        reach, bearing = self.polar(self.place(radar.site), points)
+        steadiness = rng.beta(1, 5, len(points))
+        while True:
+            shown = rng.random(len(points)) < steadiness
+            yield (
+                np.abs(rng.normal(reach[shown], radar.model.range_std)),
+                rng.normal(bearing[shown], radar.model.bearing_std),
+            )
 
     def _covers(self, radar: Radar, points: np.ndarray) -> np.ndarray:
         if radar.model.max_range:

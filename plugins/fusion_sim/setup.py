@@ -16,6 +16,7 @@ class Setup(Settings):
     ships: int | None = Field(None, ge=1, le=10**7, description="How many, in `traffic` (1,000) or `hf` (30).")
     radars: int | None = Field(None, ge=0, le=100, description="How many, in `traffic` (4).")
     centre: LatLon | None = Field(None, description="Where on Earth. Default: the scenario's own place.")
+    land_echoes: bool = Field(False, description="Whether radars also plot the real shore within their range.")
 
     @model_validator(mode="after")
     def _settings_apply(self) -> Self:

@@ -44,7 +44,7 @@ def test_the_browser_follows_the_run_and_says_when_it_stops(page, port, harbour)
         expect(page.locator("#span")).to_contain_text("to 12:10:00")
         expect(page.locator("#clock")).to_have_text("2024-06-01 12:00:50")
     expect(page.locator("#link")).to_contain_text("Not live")
-    expect(page.locator("#kinds b")).to_have_text(["2", "1", "0"])
+    expect(page.locator("#kinds b")).to_have_text(["2", "1", "0", "0"])
 
 
 @pytest.mark.usefixtures("live")

@@ -41,12 +41,12 @@ def test_the_three_kinds_are_drawn_apart_and_follow_the_slider(page, show, harbo
     assert len(page.requested) == 1
     expect(page.locator("#span")).to_have_text("2024-06-01 12:00:00 to 12:10:00 UTC · 3 tracks")
     assert [colour_at(page, lat, -0.958) for lat in (50.0, 50.01, 50.02)] == [BLUE, ORANGE, RED]
-    expect(page.locator("#kinds b")).to_have_text(["1", "1", "1"])
+    expect(page.locator("#kinds b")).to_have_text(["1", "1", "1", "0"])
     expect(page.locator("#targets span")).to_have_text(["TRAWLER", "Track 2", "FERRY"])
 
     page.locator("#time").fill("200")
     expect(page.locator("#clock")).to_have_text("2024-06-01 12:03:20")
-    expect(page.locator("#kinds b")).to_have_text(["2", "1", "0"])
+    expect(page.locator("#kinds b")).to_have_text(["2", "1", "0", "0"])
     assert colour_at(page, 50.02, -0.986) == BLUE
     assert colour_at(page, 50.02, -0.958) != RED
 
@@ -204,7 +204,7 @@ def test_a_million_rows_make_a_page_that_works(page, show, make_tracks, tmp_path
     expect(page.locator("#note")).to_contain_text("120,000 of 1,000,000 track positions")
     expect(page.locator("#sources b")).to_have_text("1,000,000")
     page.locator("#time").fill("5000")
-    expect(page.locator("#kinds b")).to_have_text(["1,000", "0", "0"])
+    expect(page.locator("#kinds b")).to_have_text(["1,000", "0", "0", "0"])
     page.locator("#search").fill("235000777")
     page.locator("#targets button").click()
     shown = page.evaluate("(({lat, lon}) => [lat, lon])(view.run.target(view.selected, view.time))")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from fusion import ConfigError, LatLon, Tally
+from fusion import ConfigError, LatLon, Tally, coastline
 from fusion_sim import Simulation
 from fusion_sim.sources import SimRadar, SimReports
 
@@ -123,3 +123,13 @@ def test_traffic_streams_in_flat_memory():
 
     peak(10)  # whatever is imported on first use
     assert peak(1000) < 1.5 * peak(100)
+
+
+def test_land_echoes_lie_on_the_shore_and_change_no_other_plot():
+    plain, shore = (Simulation(scenario="harbour", duration=20, land_echoes=on).scene() for on in (False, True))
+    for (few, _), (many, _) in zip(plain.scans("mole"), shore.scans("mole"), strict=True):
+        added = ~np.isin(many.values[:, 0], few.values[:, 0])
+        assert (many.values[~added] == few.values).all()
+        assert added.sum() > 10
+        lon, lat, _ = Geod(ellps="WGS84").fwd(*np.broadcast_arrays(*many.origin[::-1], *many.values[added].T[::-1]))
+        assert np.abs(coastline().inland(lat, lon) - 75).max() < 300

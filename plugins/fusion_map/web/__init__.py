@@ -5,14 +5,18 @@ import hashlib
 import html
 import json
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 from typing import Any
 
 import numpy as np
 
-from fusion_map.picture import KINDS, Cloud, Picture, Series
+from fusion import Event
+from fusion_map.picture import KINDS, Cloud, Picture, Series, headline
+from fusion_map.shore import Bounds, boxes, sheet
+from fusion_map.sites import Site
 
-SCRIPTS = ("text.js", "run.js", "chart.js", "panel.js", "timeline.js", "app.js")
+SCRIPTS = ("text.js", "run.js", "ground.js", "chart.js", "panel.js", "events.js", "timeline.js", "app.js")
 DECIMALS = {
     "lat": 6,
     "lon": 6,
@@ -25,8 +29,25 @@ DECIMALS = {
 }
 
 
-def as_json(picture: Picture) -> str:
-    """Times are seconds from `start`. It is safe inside a script element."""
+Shore = tuple[tuple[Bounds, ...], tuple[bool | Path, ...]]
+"""Which land a page shows: its boxes, and its coastlines."""
+
+
+def shore_of(picture: Picture, land: bool | Path | None) -> Shore:
+    lands = picture.lands(land)
+    return boxes(picture.focus(), picture.bounds()) if lands else (), lands
+
+
+def shore_json(shore: Shore) -> str:
+    def ring(points: np.ndarray) -> dict[str, Any]:
+        return {"lon": _rounded(points[:, 0], 5), "lat": _rounded(points[:, 1], 5)}
+
+    sheets = [sheet(bounds, shore[1]) for bounds in shore[0]]
+    return _script_safe([one._asdict() | {"lands": [list(map(ring, rings)) for rings in one.lands]} for one in sheets])
+
+
+def as_json(picture: Picture, shore_name: str = "") -> str:
+    """Times are seconds from `start`. A live map fetches the shore again whenever its name changes."""
     rows = picture.rows
     track_ids, firsts = np.unique(rows["track_id"], return_index=True)
     numbers = {name: _rounded(rows[name], decimals) for name, decimals in DECIMALS.items()}
@@ -41,6 +62,17 @@ def as_json(picture: Picture) -> str:
 
     def graph(series: Series) -> dict[str, Any]:
         return series._asdict() | {"values": _rounded(series.values, 2)}
+
+    def site(one: Site) -> dict[str, Any]:
+        path = one.path()
+        places = {name: _rounded(path[name], 6) for name in ("lat", "lon")}
+        limits = {"range": one.description["range"], "polygon": _rounded(one.polygon(), 6)}
+        return {"name": one.name, "colour": one.colour, "path": places | seconds(path)} | limits
+
+    def event(one: Event) -> dict[str, Any]:
+        title, colour = headline(one)
+        facts = {key: getattr(one, key) for key in ("id", "lat", "lon", "track_id", "evidence")}
+        return facts | {"time": round(one.time - picture.start, 3), "title": title, "colour": colour}
 
     content = {
         "start": picture.start,
@@ -58,14 +90,22 @@ def as_json(picture: Picture) -> str:
         "binWidth": picture.bin_width,
         "trackCounts": [graph(series) for series in picture.track_counts],
         "sourceCounts": [graph(series) for series in picture.source_counts],
+        "sites": [site(one) for one in picture.sites],
+        "events": [event(one) for one in picture.events],
+        "totalEvents": picture.total_events,
+        "shoreName": shore_name,
         "scores": picture.scores,
         "note": picture.note,
     }
+    return _script_safe(content)
+
+
+def _script_safe(content: Any) -> str:
     return json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
 
 
-def page(content: str, tiles: str | None, attribution: str, live: bool = False) -> str:
-    """The whole page around what `as_json` gave."""
+def page(content: str, tiles: str | None, attribution: str, shore: str = "[]", live: bool = False) -> str:
+    """The whole page around what `as_json` and `shore_json` gave."""
     leaflet, own = files("xstatic.pkg.leaflet") / "data", files(__name__)
     library = (leaflet / "leaflet.js").read_text("utf-8").partition("//# sourceMappingURL")[0]
     script = "\n".join([library, *((own / name).read_text("utf-8") for name in SCRIPTS)])
@@ -84,6 +124,7 @@ def page(content: str, tiles: str | None, attribution: str, live: bool = False) 
         style=(leaflet / "leaflet.css").read_text("utf-8") + (own / "page.css").read_text("utf-8"),
         options=html.escape(json.dumps(options)),
         content=content,
+        shore=shore,
         script=script,
     )
 

@@ -4,6 +4,7 @@ const GRID_MINUTES = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 
 const UNDER_WAY = 0.5 * KNOT;
 const EQUATOR = 40075000; // metres
 const MOST_LABELS = 150;
+const MOST_NAMED_SITES = 30;
 
 /** A target's symbol at the origin. Kinds differ in shape as well as colour; a coasting target is hollow. */
 function drawSymbol(pen, kind, colour, { speed, course, hollow }) {
@@ -17,6 +18,7 @@ function drawSymbol(pen, kind, colour, { speed, course, hollow }) {
   }
   const corners = (...points) => points.forEach(([x, y]) => pen.lineTo(x, y));
   if (kind === UNIDENTIFIED) corners([0, -7], [7, 0], [0, 7], [-7, 0]);
+  else if (kind === STATIONARY) corners([-4, -4], [4, -4], [4, 4], [-4, 4]);
   else if (speed < UNDER_WAY) pen.arc(0, 0, 4.5, 0, 2 * Math.PI);
   else {
     pen.rotate(course * RADIANS);
@@ -73,9 +75,12 @@ class Chart {
     Object.assign(canvas.style, { width: `${this.size.x}px`, height: `${this.size.y}px` });
     pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(pen, { font: "11px system-ui, sans-serif", lineJoin: "round" });
+    drawLand(this, view.shore);
     this.drawGrid();
     for (const layer of view.run.layers) if (view.shows(layer)) this.drawDots(layer);
     this.drawTrails();
+    const { sites } = view.run;
+    for (const site of sites) if (view.shows(site)) drawSite(this, site, sites.length < MOST_NAMED_SITES);
     this.drawTargets();
     this.cost = performance.now() - began;
   }
@@ -176,7 +181,7 @@ class Chart {
 
   drawTargets() {
     const { pen, view } = this;
-    const rank = ({ track, status, speed }) => 8 * (track === view.selected) + 2 * status.kind + (speed >= UNDER_WAY);
+    const rank = ({ track, status, speed }) => 8 * (track === view.selected) + 2 * urgency(status) + (speed >= UNDER_WAY);
     const wanted = view.targets.filter((target) => view.shows(view.run.kinds[target.status.kind]));
     this.shown = wanted
       .map((target) => ({ ...target, at: this.place(target) }))
@@ -193,7 +198,8 @@ class Chart {
       pen.beginPath();
       if (track === view.selected) pen.arc(0, 0, 2 * std * metre, 0, 2 * Math.PI);
       pen.moveTo(0, 0);
-      pen.lineTo(60 * speed * metre * Math.sin(course * RADIANS), -60 * speed * metre * Math.cos(course * RADIANS));
+      const ahead = status.kind === STATIONARY ? 0 : 60 * speed * metre;
+      pen.lineTo(ahead * Math.sin(course * RADIANS), -ahead * Math.cos(course * RADIANS));
       pen.stroke();
       if (status.kind !== GONE_DARK) pen.scale(shrink, shrink);
       drawSymbol(pen, status.kind, colour, { speed, course, hollow: status.flags.includes("coasting") });
@@ -213,7 +219,7 @@ class Chart {
     const { pen, shown, view } = this;
     const crowded = shown.length > MOST_LABELS;
     const notable = ({ track, status }) => track === view.selected || status.kind === GONE_DARK;
-    const wanted = shown.filter((target) => !crowded || notable(target));
+    const wanted = shown.filter((target) => notable(target) || !(crowded || target.status.kind === STATIONARY));
     const taken = crowded ? [] : shown.map(({ at }) => L.bounds(at.subtract([4, 4]), at.add([4, 4])));
     for (const { label, at, status, track, course } of wanted.reverse().slice(0, MOST_LABELS)) {
       const text = label.slice(0, 24) + (status.flags.includes("identity_conflict") ? " (conflict)" : "");
@@ -227,7 +233,7 @@ class Chart {
       const box = boxes.find(free) ?? (track === view.selected ? boxes[0] : null);
       if (!box) continue;
       taken.push(box);
-      const fillStyle = ["#17293a", "#9a5200", view.run.kinds[GONE_DARK].colour][status.kind];
+      const fillStyle = ["#17293a", "#9a5200"][status.kind] ?? view.run.kinds[status.kind].colour;
       Object.assign(pen, { fillStyle, strokeStyle: "#ffffffd0", lineWidth: 3 });
       pen.strokeText(text, box.min.x, box.max.y - 2);
       pen.fillText(text, box.min.x, box.max.y - 2);

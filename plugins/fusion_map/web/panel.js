@@ -46,11 +46,13 @@ class Panel {
         pen.fillStyle = colour;
         for (const [x, y] of [[-6, 1], [-1, -5], [3, 2]]) pen.fillRect(x, y, 3.5, 3.5);
       });
+    const isSensor = (layer) => layer !== run.truth && run.sites.some(({ name }) => name === layer.name);
+    const picture = (layer) => (isSensor(layer) ? icon((pen) => drawMast(pen, layer.colour)) : dots(layer.colour));
     // Rows are made only when they change, or a live update could take one from under a click.
     if (!byId("kinds").children.length) byId("kinds").append(...run.kinds.map((kind, i) => row(kind, this.symbol(i))));
-    const names = JSON.stringify(run.layers.map((layer) => layer.name));
+    const names = JSON.stringify(run.layers.map((layer) => [layer.name, isSensor(layer)]));
     if (names !== this.names) {
-      byId("sources").replaceChildren(...run.layers.map((layer) => row(layer, dots(layer.colour))));
+      byId("sources").replaceChildren(...run.layers.map((layer) => row(layer, picture(layer))));
     }
     this.names = names;
     run.layers.forEach((layer, i) => (byId("sources").children[i].lastChild.textContent = number(layer.total)));
@@ -72,7 +74,7 @@ class Panel {
     byId("details").hidden = !selected;
     if (!selected) return;
     const { label, status, present, row, lat, lon, speed, course, std } = run.target(selected, time);
-    const flags = status.flags.split("|").filter(Boolean).map((flag) => FLAGS[flag] ?? flag);
+    const flags = status.flags.split("|").filter((flag) => flag && flag !== "stationary").map((flag) => FLAGS[flag] ?? flag);
     const absent = time < selected.from ? "not yet seen" : "ended";
     const share = (column) => `${number(100 * column[row])}%`;
     const type = ["mmsi", "icao"].includes(status.identity_type) ? status.identity_type.toUpperCase() : "Identity";
@@ -102,7 +104,7 @@ class Panel {
     const targets = wanted
       ? run.tracks.filter(matches).map((track) => run.target(track, time))
       : this.view.targets.filter(({ status }) => this.view.shows(run.kinds[status.kind]));
-    targets.sort((a, b) => b.present - a.present || b.status.kind - a.status.kind || a.track.id - b.track.id);
+    targets.sort((a, b) => b.present - a.present || urgency(b.status) - urgency(a.status) || a.track.id - b.track.id);
     const rows = targets.slice(0, MOST_LISTED).map((target) => {
       const { track, status, label, present, speed } = target;
       const remark = present ? `${number(speed / KNOT, 1)} kn` : run.stamp(track.from).slice(5, 16);

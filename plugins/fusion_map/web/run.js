@@ -1,6 +1,7 @@
 // A run's data, and where each track is at a given time. Times are seconds from the run's start.
 
-const [UNIDENTIFIED, GONE_DARK] = [1, 2]; // kinds, as in step.py
+const [UNIDENTIFIED, GONE_DARK, STATIONARY] = [1, 2, 3]; // kinds, as in step.py
+const urgency = ({ kind }) => (kind === STATIONARY ? -1 : kind);
 const KNOT = 1852 / 3600;
 const RADIANS = Math.PI / 180;
 
