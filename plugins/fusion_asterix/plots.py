@@ -4,22 +4,24 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from fusion import ConfigError, RangeBearing, Scan, Source, Tally
+from fusion import RangeBearing, Scan, Source, Tally
 from fusion_asterix import geometry
-from fusion_asterix.reading.reader import Choice
-from fusion_asterix.reading.records import Records
+from fusion_asterix.reading.records import NO_RECORDS, Records
 from fusion_asterix.reports import AsterixReports
 from fusion_asterix.scans import Scanner
-from fusion_asterix.source import AsterixSource
+from fusion_asterix.source import AsterixSource, Sample, recognised
 from fusion_asterix.station import Station
 from fusion_asterix.wire.fields import either
 
+LEFT = "read by asterix-reports"
 LISTEN = 30.0  # seconds for which a feed is given to tell its period: two turns of the slowest radars
 GRACE = 1.0  # seconds for which a live scan waits for its last plots
 MARGIN = 1.25  # of the coverage, over the farthest plot of the sample
@@ -40,20 +42,50 @@ class AsterixPlots(AsterixSource, RangeBearing):
     targets: Literal["ships", "aircraft"] = Field(
         "ships", description="What it sees. Default: aircraft if the first plots have altitudes or are CAT010."
     )
-    _left: list[Choice] = PrivateAttr([])
-    """What `asterix-reports` sources take of the same input."""
+    _reports: list[AsterixReports] = PrivateAttr([])
+    """The sources that may take some of its plots."""
 
     @classmethod
     def is_meant_for(cls, records: Records) -> np.ndarray:
         return records.is_plot & ~records.is_report
 
+    @classmethod
+    def recognise_feed(cls, sample: Path) -> dict[str, Any] | None:
+        """A radar counts even if its first moments bring no such plot."""
+        records = recognised(sample)
+        if not (cls.is_meant_for(records) | records.is_from_radar).any():
+            return None
+        return {"targets": "aircraft"} if _are_aircraft(records[records.is_plot]) else {}
+
     def needs_site(self, records: Records) -> np.ndarray:
-        return records.is_plot & ~self._is_left(records)
+        return records.is_plot | ((records.unused == LEFT) & records.is_from_radar)
 
     def beside(self, others: Sequence[Source]) -> Self:
         sharing = self.model_copy()
-        sharing._left = [other.choice for other in others if isinstance(other, AsterixReports) and self._shares(other)]
+        sharing._reports = [other for other in others if isinstance(other, AsterixReports)]
         return sharing
+
+    def own(self, records: Records, place: Path | str) -> Records:
+        left = np.zeros(len(records), bool)
+        for other in self._reports:
+            if place in other.inputs:
+                left |= records.is_report & other.choice.has_sender(records) & other.choice.has_category(records)
+        return replace(records, unused=np.where(left, LEFT, records.unused))
+
+    @cached_property
+    def sample(self) -> Sample:
+        """Of a feed, what it sends until it has told its period."""
+        if not self.live or self.scan_period:
+            return super().sample
+        station, heard = Station(self.position, self.height), [NO_RECORDS]
+        deadline = time.monotonic() + LISTEN
+        with closing(self.records(Tally())) as feed:
+            for records in feed:
+                station.hear(records, self.needs_site(records))
+                heard.append(records)
+                if (station.period and station.number is not None) or time.monotonic() > deadline:
+                    break
+        return Sample(Records.concatenate(heard))
 
     def prepare(self) -> RangeBearing:
         return self._settled
@@ -63,18 +95,16 @@ class AsterixPlots(AsterixSource, RangeBearing):
         """The sensor, with what was not set taken from the input."""
         self.check_input()
         station, records = self.station(), self.sample.records
-        if self.live and self.scan_period is None:
-            records = self._listen(station)
         found: dict[str, Any] = {"scan_period": self.scan_period or station.period}
         self.require(station, *([] if found["scan_period"] else ["scan_period"]))
-        plots = records[records.is_plot]
+        plots = records[self.needs_site(records)]
         farthest = np.nanmax(either(plots.range, np.hypot(plots.x, plots.y)), initial=0)
         if farthest and not self.live and not {"max_range", "coverage"} & self.model_fields_set:
             found["max_range"] = min(float(MARGIN * farthest), FARTHEST)
         if "targets" not in self.model_fields_set and _are_aircraft(plots):
             found["targets"] = "aircraft"
         given = {key: getattr(self, key) for key in self.model_fields_set & RangeBearing.model_fields.keys()}
-        return RangeBearing(**{"max_range": self.max_range, "bearing_std": self.bearing_std} | given | found)
+        return RangeBearing(**{"max_range": self.max_range} | given | found)
 
     def read(self, tally: Tally) -> Iterator[Scan | None]:
         station = self.station()
@@ -91,11 +121,10 @@ class AsterixPlots(AsterixSource, RangeBearing):
         yield from self._scans(scanner, math.inf, station)
 
     def _add(self, records: Records, station: Station, scanner: Scanner, tally: Tally) -> None:
-        mine, left = self.needs_site(records), self._is_left(records)
-        tally.skip("read by asterix-reports", int(left.sum()))
-        tally.skip("not a radar's plot", int((~records.is_service & ~mine & ~left).sum()))
-        station.hear(records, mine)
-        plots = records[mine & station.usable(records, mine, self.where, tally)]
+        tally.skip(LEFT, int((records.unused == LEFT).sum()))
+        tally.skip("not a radar's plot", int((records.is_report & ~records.is_plot).sum()))
+        station.hear(records, self.needs_site(records))
+        plots = records[records.is_plot & station.usable(records, records.is_plot, self.where, tally)]
         late = plots.time <= scanner.ended - scanner.period  # one that is less late joins the next scan
         tally.reject("plot came after its scan had ended", self.where, int(late.sum()))
         if self._settled.max_range and "max_range" not in self.model_fields_set:
@@ -119,29 +148,6 @@ class AsterixPlots(AsterixSource, RangeBearing):
             slant = geometry.slant_range(ground, altitudes[placed], site.height)
             values[placed, 0] = either(slant, ground) if self._settled.targets == "aircraft" else ground
         return Scan(end, (site.lat, site.lon), values, plots.time, altitudes=altitudes, height=site.height)
-
-    def _listen(self, station: Station) -> Records:
-        """What a feed sends until it has told its period."""
-        heard, deadline = [Records.of(np.empty(0))], time.monotonic() + LISTEN
-        with closing(self.records(Tally())) as feed:
-            for records in feed:
-                station.hear(records, self.needs_site(records))
-                heard.append(records)
-                if (station.period and station.number is not None) or time.monotonic() > deadline:
-                    break
-        return Records.concatenate(heard)
-
-    def _is_left(self, records: Records) -> np.ndarray:
-        left = np.zeros(len(records), bool)
-        for choice in self._left:
-            left |= records.is_report & choice.has_sender(records) & choice.has_category(records)
-        return left
-
-    def _shares(self, other: AsterixReports) -> bool:
-        mine, theirs = self.inputs(), other.inputs()
-        if mine & theirs and mine - theirs:
-            raise ConfigError(f"{other.name} reads only some of the files of {self.name}; give both the same path")
-        return bool(mine & theirs)
 
 
 def _are_aircraft(plots: Records) -> bool:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Literal, Self
+from pathlib import Path
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +11,7 @@ from pydantic import Field
 from fusion import ReportingSystem, Reports, Tally
 from fusion_asterix import geometry
 from fusion_asterix.reading.records import Records, station_name
-from fusion_asterix.source import AsterixSource
+from fusion_asterix.source import AsterixSource, recognised
 
 BY_TRACK = "track"
 
@@ -34,6 +35,14 @@ class AsterixReports(AsterixSource, ReportingSystem):
     def is_meant_for(cls, records: Records) -> np.ndarray:
         return records.is_report
 
+    @classmethod
+    def recognise_feed(cls, sample: Path) -> dict[str, Any] | None:
+        """A radar counts even if its first moments bring no address."""
+        records = recognised(sample)
+        if not (records.is_report | records.is_from_radar).any():
+            return None
+        return {"identity_type": BY_TRACK} if _lack_addresses(records) else {}
+
     def needs_site(self, records: Records) -> np.ndarray:
         return records.is_report & np.isnan(records.lat)
 
@@ -46,8 +55,7 @@ class AsterixReports(AsterixSource, ReportingSystem):
     def _by_track(self) -> bool:
         if "identity_type" in self.model_fields_set:
             return self.identity_type == BY_TRACK
-        reports = self.sample.records[self.sample.records.is_report]
-        return 2 * int((np.isnan(reports.address) & ~np.isnan(reports.track)).sum()) > len(reports)
+        return _lack_addresses(self.sample.records)
 
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         station = self.station()
@@ -88,6 +96,11 @@ class AsterixReports(AsterixSource, ReportingSystem):
         lat, lon, direction = geometry.places(ground, azimuth, site)
         across = np.hypot(ground, along) * np.radians(self.bearing_std)
         return lat, lon, geometry.error_ellipses(along, np.maximum(across, self.position_std), direction)
+
+
+def _lack_addresses(records: Records) -> bool:
+    reports = records[records.is_report]
+    return 2 * int((np.isnan(reports.address) & ~np.isnan(reports.track)).sum()) > len(reports)
 
 
 def _track_names(records: Records) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fusion.io import by_time
-from fusion_asterix.reading.records import Records
+from fusion_asterix.reading.records import NO_RECORDS, Records
 
 OUTAGE = 10  # empty periods with no marker after which the radar is taken to be off
 SLACK = 0.25  # of a period, by which a marker may be late before it is taken to be lost
@@ -18,7 +18,7 @@ class Scanner:
         self.ended = -math.inf
         """When the last scan ended."""
         self.period = period
-        self._plots = Records.of(np.empty(0))
+        self._plots = NO_RECORDS
         self._markers: list[float] = []
         self._last_marker = -math.inf
         self._silent = OUTAGE

@@ -3,7 +3,7 @@
 import datetime
 import io
 from abc import abstractmethod
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -16,7 +16,7 @@ from fusion.io import FilesOrFeed, head, in_time_order
 from fusion_asterix.reading import blocks
 from fusion_asterix.reading.clock import Calendar, LiveClock
 from fusion_asterix.reading.reader import Choice, Copies, Reader
-from fusion_asterix.reading.records import Records
+from fusion_asterix.reading.records import NO_RECORDS, Records
 from fusion_asterix.station import Station
 from fusion_asterix.wire.editions import CATEGORIES
 from fusion_asterix.wire.layouts import editions
@@ -60,25 +60,31 @@ class AsterixSource(FilesOrFeed):
 
     @classmethod
     def recognise(cls, path: Path) -> dict[str, Any] | None:
-        return {"path": path} if cls.is_meant_for(_recognised(head(path, SAMPLE_BYTES))).any() else None
+        return {"path": path} if cls.is_meant_for(recognised(path)).any() else None
 
     @property
     def choice(self) -> Choice:
         return Choice(self.sac, self.sic, self.categories)
 
-    @property
+    @cached_property
     def where(self) -> str:
         return self.url or str(self.files()[0])
 
+    @cached_property
     def inputs(self) -> set[Path | str]:
         return {self.url} if self.url else {path.resolve() for path in self.files()}
 
+    def own(self, records: Records, place: Path | str) -> Records:
+        """The records of one of its `inputs`, with those that are another source's marked as unused."""
+        return records
+
     @cached_property
     def sample(self) -> Sample:
-        """The start of the first files. Empty for a feed."""
-        tally = Tally()
-        starts = (io.BytesIO(head(path, SAMPLE_BYTES)) for path in self.files()[:SAMPLE_FILES])
-        return _sample((batch for start in starts for batch in blocks.in_file("", start, tally)), self._reader(tally))
+        """The start of the first files."""
+        reader = self._reader(Tally())
+        paths = self.files()[:SAMPLE_FILES]
+        starts = [self.own(_decoded(head(path, SAMPLE_BYTES), reader), path.resolve()) for path in paths]
+        return Sample(Records.concatenate([NO_RECORDS, *starts]), reader.undated, reader.decoder.wrong_edition)
 
     def station(self) -> Station:
         """The sensor, as far as the sample tells of it."""
@@ -99,7 +105,7 @@ class AsterixSource(FilesOrFeed):
     def require(self, station: Station, *unknown: str) -> None:
         """Raise `ConfigError` that names all that must still be set, with these further settings."""
         if station.others:
-            sac, sic = divmod(int(station.number or 0), 256)
+            sac, sic = divmod(int(station.best_known), 256)
             raise ConfigError(
                 f"{self.where} holds several sensors ({station.names}); "
                 f"set sac and sic to pick one, as in --set sac={sac} --set sic={sic}"
@@ -112,19 +118,19 @@ class AsterixSource(FilesOrFeed):
         """A recording's in time order. A feed's as they come, with empty batches while it is idle."""
         reader, copies = self._reader(tally), Copies(tally)
         if self.live:
-            nothing = Records.of(np.empty(0))
             for arrived in blocks.in_feed(self.datagrams(tally), tally):
-                yield copies.without(reader.records(arrived)) if arrived else nothing
+                yield copies.without(self.own(reader.records(arrived), self.where)) if arrived else NO_RECORDS
         else:
             yield from map(copies.without, in_time_order(self._recorded(reader, tally), tally))
 
     def _recorded(self, reader: Reader, tally: Tally) -> Iterator[Records]:
-        for name, stream in self.streams(tally):
-            for batch in blocks.in_file(name, stream, tally):
-                records = reader.records(batch)
-                if reader.undated:
-                    raise ConfigError(self._untold(["date"], name))
-                yield records
+        for path in self.files():
+            for name, stream in self.model_copy(update={"path": path}).streams(tally):
+                for batch in blocks.in_file(name, stream, tally):
+                    records = reader.records(batch)
+                    if reader.undated:
+                        raise ConfigError(self._untold(["date"], name))
+                    yield self.own(records, path.resolve())
 
     def _reader(self, tally: Tally) -> Reader:
         clock: Calendar | LiveClock | None = None
@@ -140,15 +146,19 @@ class AsterixSource(FilesOrFeed):
         return f"{name or self.where} does not say its {listed}; set {'them' if keys[1:] else 'it'}, as in {options}"
 
 
-def _sample(batches: Iterable[list[blocks.Block]], reader: Reader) -> Sample:
-    records = Records.concatenate([Records.of(np.empty(0)), *map(reader.records, batches)])
-    return Sample(records, reader.undated, reader.decoder.wrong_edition)
+def recognised(path: Path) -> Records:
+    """The first records of a file, if it is mostly ASTERIX."""
+    return _recognised(head(path, SAMPLE_BYTES))
 
 
 @lru_cache(1)  # both sources ask
 def _recognised(start: bytes) -> Records:
-    """No records unless it is mostly ASTERIX. Text is turned away before the layouts are loaded."""
-    tally = Tally()
-    batches = list(blocks.in_file("", io.BytesIO(start), tally)) if b"\0" in start else []
-    records = _sample(batches, Reader(Choice(), {}, None, tally)).records
-    return records if tally.rejected.total() < tally.read / 2 else records[:0]
+    if b"\0" not in start:  # text is turned away before the layouts are loaded
+        return NO_RECORDS
+    reader = Reader(Choice(), {}, None, Tally())
+    records = _decoded(start, reader)
+    return records if reader.tally.rejected.total() < reader.tally.read / 2 else NO_RECORDS
+
+
+def _decoded(start: bytes, reader: Reader) -> Records:
+    return Records.concatenate([NO_RECORDS, *map(reader.records, blocks.in_file("", io.BytesIO(start), reader.tally))])

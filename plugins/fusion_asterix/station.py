@@ -1,6 +1,6 @@
 """The one sensor in whose own coordinates a source's records are, and what its service messages say of it."""
 
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -9,19 +9,30 @@ from fusion_asterix.geometry import Site
 from fusion_asterix.reading.records import Records, station_name
 
 _SHORTEST_PERIOD = 0.1
+_CORRUPT = 0.005  # a sender with so small a share of the records may be only a changed bit
 
 
 class Station:
-    """The first sender to need a site is the source's own. Settings come before service messages."""
+    """Of the first senders to need a site, the busiest is the source's own. Settings come before service messages."""
 
     def __init__(self, position: LatLon | None, height: float | None) -> None:
         self.number: float | None = None
-        self.others: set[float] = set()
-        """The senders that would each need a site of their own."""
+        self._heard = Counter[float]()
         self._position, self._height = position, height
         self._sites: dict[float | None, Site] = {}
         self._periods: dict[float | None, deque[float]] = {}
         self._markers: dict[float | None, float] = {}
+
+    @property
+    def others(self) -> list[float]:
+        """The senders that would each need a site of their own."""
+        least = _CORRUPT * self._heard.total()
+        return [sender for sender, count in self._heard.items() if sender != self.number and count > least]
+
+    @property
+    def best_known(self) -> float:
+        """The sender for which the least would have to be set."""
+        return max(self._heard, key=lambda sender: (sender in self._sites, sender in self._periods))
 
     @property
     def site(self) -> Site | None:
@@ -40,10 +51,9 @@ class Station:
 
     def hear(self, records: Records, local: np.ndarray) -> None:
         """`local` marks the records that need the site."""
-        senders = records.station[local]
-        if self.number is None and len(senders):
-            self.number = float(senders[0])
-        self.others.update(np.unique(senders[senders != self.number]).tolist())
+        self._heard.update(records.station[local].tolist())
+        if self.number is None and self._heard:
+            [(self.number, _)] = self._heard.most_common(1)
         for row in np.flatnonzero(records.is_service & ~np.isnan(records.lat)):
             if records.lat[row] or records.lon[row]:  # zeros are a site that was never entered
                 site = Site(
@@ -62,8 +72,14 @@ class Station:
         foreign = local & (records.station != self.number)
         unplaced = local & ~foreign & (self.site is None)
         if foreign.any():
-            tally.reject("from a second sensor; set sac and sic", f"{where} ({self.names})", int(foreign.sum()))
-        tally.reject("the sensor has not said where it is; set position", where, int(unplaced.sum()))
+            tally.reject(
+                "from a second sensor; set sac and sic",
+                f"{where} (SAC/SIC {station_name(records.station[foreign][0])})",
+                int(foreign.sum()),
+            )
+        tally.reject(
+            "came before the sensor said where it is; if it never does, set position", where, int(unplaced.sum())
+        )
         return ~(foreign | unplaced)
 
     @property

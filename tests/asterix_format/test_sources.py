@@ -84,6 +84,12 @@ def test_one_radar_of_several_must_be_picked(source):
     assert tally.skipped["from another SAC/SIC"] == 2
 
 
+def test_a_corrupt_sender_costs_only_its_record(source):
+    blocks = [plot(0.5, sic=129), *(plot(1 + n / 8) for n in range(250))]
+    _, tally = read(source(AsterixPlots, blocks, position=SITE, scan_period=4))
+    assert (tally.used, tally.rejected) == (250, {"from a second sensor; set sac and sic": 1})
+
+
 def test_plots_keep_their_slant_range_and_altitude_but_not_the_radars_guesses(source):
     garbled, beacon = {"090": 1 << 14 | 400}, {"020": ((("TYP", 2), 0, 0, 0, ("RAB", 1), None),)}
     blocks = [
@@ -158,6 +164,14 @@ def test_both_types_share_a_file_and_take_each_plot_once(tmp_path, monkeypatch, 
         (tmp_path / name).write_bytes(capture(blocks))
     tables = [{"type": "asterix-plots", "path": "in.pcap"}, {"type": "asterix-reports", "path": "*n.pcap"} | settings]
     assert [read(source)[1].used for source in load({"source": tables}).sources.values()] == [plots, reports]
+
+
+def test_plots_are_left_only_in_the_files_that_both_types_read(tmp_path):
+    for name, time in (("a", 101), ("b", 102)):
+        (tmp_path / name).write_bytes(capture([north(100, 4, SITE), plot(time, address=5)]))
+    tables = [{"type": "asterix-plots", "path": tmp_path / "?"}, {"type": "asterix-reports", "path": tmp_path / "a"}]
+    scans, tally = read(load({"source": tables}).sources["asterix-plots"])
+    assert (scans[-1].times.tolist(), tally.skipped["read by asterix-reports"]) == ([MIDNIGHT + 102], 1)
 
 
 def test_a_taxiing_aircraft_seen_by_surface_radar_and_adsb_is_one_track(tmp_path):

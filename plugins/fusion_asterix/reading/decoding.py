@@ -8,7 +8,7 @@ import numpy as np
 from fusion import Tally
 from fusion_asterix.reading.blocks import DAMAGED, Block
 from fusion_asterix.reading.categories import records_of
-from fusion_asterix.reading.records import Records
+from fusion_asterix.reading.records import NO_RECORDS, Records
 from fusion_asterix.wire.editions import fitting, mandatory, newest, sender
 from fusion_asterix.wire.fields import Fields
 from fusion_asterix.wire.layouts import layout
@@ -33,7 +33,7 @@ class Decoder:
             decoded = self._decoded(blocks)
             for key, edition in found.items():
                 self._tally.note(f"CAT{key[0]:03d} found to be in edition {edition}")
-        tables, origins = [Records.of(np.empty(0))], [np.empty(0, int)]
+        tables, origins = [NO_RECORDS], [np.empty(0, int)]
         for numbers, fields, sound in decoded:
             if refused:
                 sound &= [sender(blocks[number].data) not in refused for number in numbers]

@@ -44,7 +44,7 @@ class Reader:
         self.decoder = Decoder(editions, tally)
         self.undated = False
         """Whether a record had no date. It is then left in 1970."""
-        self._choice, self._clock, self._tally = choice, clock, tally
+        self._choice, self._clock, self.tally = choice, clock, tally
 
     def records(self, blocks: Sequence[Block]) -> Records:
         """Targets and service messages. All but the targets are counted as unused."""
@@ -52,8 +52,8 @@ class Reader:
         timed = records.time <= DAY + 1  # a leap second
         sent = self._choice.has_sender(records)
         chosen = sent & self._choice.has_category(records)
-        self._tally.skip("from another SAC/SIC", int((~sent).sum()))
-        self._tally.skip("of another category", int((sent & ~chosen).sum()))
+        self.tally.skip("from another SAC/SIC", int((~sent).sum()))
+        self.tally.skip("of another category", int((sent & ~chosen).sum()))
 
         times = np.full(len(records), np.nan)
         dated = timed & chosen if isinstance(self._clock, LiveClock) else timed  # `date` is that of the first of all
@@ -69,10 +69,10 @@ class Reader:
         }
         for reason, rows in faults.items():
             if len(found := np.flatnonzero(rows & chosen)):
-                self._tally.reject(reason, blocks[origin[found[0]]].where, len(found))
+                self.tally.reject(reason, blocks[origin[found[0]]].where, len(found))
                 chosen &= ~rows
         for reason in records.unused[chosen & ~is_target]:
-            self._tally.skip(reason)
+            self.tally.skip(reason)
         return replace(records, time=times)[chosen & (is_target | records.is_service)]
 
     def _dated(self, of_day: np.ndarray, captured: np.ndarray) -> np.ndarray:

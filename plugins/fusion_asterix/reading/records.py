@@ -50,6 +50,10 @@ class Records(Batch):
         return self.unused == SERVICE
 
     @property
+    def is_from_radar(self) -> np.ndarray:
+        return (self.category == 48) | (self.category == 34)
+
+    @property
     def is_plot(self) -> np.ndarray:
         """Which can be taken as anonymous plots."""
         return (self.unused == "") & ((self.category == 48) | (self.category == 10))
@@ -58,6 +62,9 @@ class Records(Batch):
     def is_report(self) -> np.ndarray:
         """Which can be taken as reports: all but the plots that have no address."""
         return (self.unused == "") & ~(self.is_plot & np.isnan(self.address))
+
+
+NO_RECORDS = Records.of(np.empty(0))
 
 
 def station_name(station: float) -> str:
