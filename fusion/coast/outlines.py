@@ -4,7 +4,8 @@ import numpy as np
 
 from fusion.coast.rings import UNITS, Box, Rings, overlapping
 
-CROWDED = 1000  # vertices
+LONG = 1000  # vertices of a ring that is thinned first, in a quicker way
+MOST_RINGS = 5000  # the largest; an archipelago has far more than a picture can show
 
 
 def outlines(land: Rings, box: Box, detail: float) -> list[np.ndarray]:
@@ -12,22 +13,28 @@ def outlines(land: Rings, box: Box, detail: float) -> list[np.ndarray]:
     import shapely
 
     west, south, east, north = box
-    size = np.maximum(land.rings[2] // 2 - land.rings[0] // 2, land.rings[3] // 2 - land.rings[1] // 2)
-    visible = land.rings[:, size >= detail * UNITS / 2]
-    found = []
-    for shift, spans in overlapping(visible, box):
-        for first, last in spans.T.tolist():
-            ring = _relevant(land.vertices[first : last + 1], (west - shift, south, east - shift, north))
-            if len(ring) < 4:
-                continue
-            if len(ring) > CROWDED:  # first, and quickly, one vertex from each visit to a small square
-                moved = np.diff(ring // max(int(detail * UNITS / 2), 1), axis=0).any(axis=1)
-                ring = ring[np.r_[True, moved[:-1], True]]
-            ring = ring / UNITS + (shift, 0)
-            ring = shapely.get_coordinates(shapely.simplify(shapely.linestrings(ring), detail, preserve_topology=False))
-            if len(ring) >= 4:
-                found.append(ring)
-    return found
+    square = max(int(detail * UNITS / 2), 1)
+    rings = []
+    for shift, spans in overlapping(land.rings, box):
+        size = (spans[2:4].astype(np.int64) - spans[:2]).max(axis=0)
+        largest = np.argsort(-size, kind="stable")[:MOST_RINGS]
+        for first, last in spans[4:, largest[size[largest] >= 2 * square]].T.tolist():
+            ring = land.vertices[first : last + 1]
+            if len(ring) > LONG:
+                ring = _thinned(_relevant(ring, (west - shift, south, east - shift, north)), square)
+            rings.append(ring / UNITS + (shift, 0))
+    if not rings:
+        return []
+    lines = shapely.linestrings(np.concatenate(rings), indices=np.repeat(range(len(rings)), list(map(len, rings))))
+    lines = shapely.simplify(lines, detail, preserve_topology=False)
+    simple = np.split(shapely.get_coordinates(lines), shapely.get_num_coordinates(lines).cumsum()[:-1])
+    return [ring for ring in simple if len(ring) >= 4]
+
+
+def _thinned(ring: np.ndarray, square: int) -> np.ndarray:
+    """One vertex from each visit to a square of a grid."""
+    moved = np.diff(ring // square, axis=0).any(axis=1)
+    return ring[np.r_[True, moved[:-1], True]]
 
 
 def _relevant(ring: np.ndarray, box: Box) -> np.ndarray:

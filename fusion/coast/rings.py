@@ -45,7 +45,8 @@ class Rings(NamedTuple):
     def edges(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
         """Both ends (E, 2) in degrees of the edges in a box, and of some beside it. It may cross the antimeridian."""
         starts, ends = [], []
-        for shift, (first, last) in overlapping(self.runs, box):
+        for shift, runs in overlapping(self.runs, box):
+            first, last = runs[4:]
             run, nth = spread(last - first)
             vertex = first[run] + nth
             starts.append(self.vertices[vertex] / UNITS + (shift, 0))
@@ -54,13 +55,13 @@ class Rings(NamedTuple):
 
 
 def overlapping(spans: np.ndarray, box: Box) -> Iterator[tuple[int, np.ndarray]]:
-    """For each turn of the globe that a box reaches: the degrees to add, and first and last (2, n) of spans in it."""
+    """For each turn of the globe that a box reaches: the degrees to add, and the spans that lie in it."""
     west, south, east, north = box
     for turn in range(int((west + 180) // 360), int((east + 180) // 360) + 1):
         shift = 360 * turn
         beside = np.flatnonzero((spans[0] <= int((east - shift) * UNITS)) & (spans[2] >= int((west - shift) * UNITS)))
         inside = (spans[1, beside] <= north * UNITS) & (spans[3, beside] >= south * UNITS)
-        yield shift, spans[4:, beside[inside]]
+        yield shift, spans[:, beside[inside]]
 
 
 def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,8 @@ from fusion_map.thinning import METRES_PER_DEGREE
 Bounds = tuple[float, float, float, float]
 """South, west, north and east. East passes 180 across the antimeridian."""
 
-FINENESS = 20_000  # details across a sheet
+FINENESS = 10_000  # details across a sheet
+COARSE = 2000  # and across the widest, which only shows where on Earth it is
 MOST_POINTS = 40_000  # in a sheet
 SURROUNDINGS = 8  # times as wide as the traffic
 LEAST_SPAN = 0.1  # degrees
@@ -48,7 +49,7 @@ def _around(bounds: Bounds, margin: float) -> Bounds:
 
 
 @lru_cache(maxsize=8)
-def sheet(bounds: Bounds, lands: tuple[bool | Path, ...], fineness: float = FINENESS) -> Sheet:
+def sheet(bounds: Bounds, lands: tuple[bool | Path, ...], fineness: float) -> Sheet:
     south, west, north, east = bounds
     found = []
     credit = ""
@@ -62,7 +63,7 @@ def sheet(bounds: Bounds, lands: tuple[bool | Path, ...], fineness: float = FINE
             continue
         detail = (north - south) * METRES_PER_DEGREE / fineness
         while (points := sum(map(len, rings := coast.outlines(west, south, east, north, detail)))) > MOST_POINTS:
-            detail *= max(2, points / MOST_POINTS)
+            detail *= 2 * points / MOST_POINTS
         if rings:
             found.append(rings)
             credit = credit or coast.credit

@@ -13,7 +13,7 @@ import numpy as np
 
 from fusion import Event
 from fusion_map.picture import KINDS, Cloud, Picture, Series, headline
-from fusion_map.shore import Bounds, boxes, sheet
+from fusion_map.shore import COARSE, FINENESS, Bounds, boxes, sheet
 from fusion_map.sites import Site
 
 SCRIPTS = ("text.js", "run.js", "ground.js", "chart.js", "panel.js", "events.js", "timeline.js", "app.js")
@@ -42,7 +42,8 @@ def shore_json(shore: Shore) -> str:
     def ring(points: np.ndarray) -> dict[str, Any]:
         return {"lon": _rounded(points[:, 0], 5), "lat": _rounded(points[:, 1], 5)}
 
-    sheets = [sheet(bounds, shore[1]) for bounds in shore[0]]
+    areas, lands = shore
+    sheets = [sheet(bounds, lands, FINENESS if number else COARSE) for number, bounds in enumerate(areas)]
     return _script_safe([one._asdict() | {"lands": [list(map(ring, rings)) for rings in one.lands]} for one in sheets])
 
 

@@ -81,6 +81,7 @@ class Chart {
     this.drawTrails();
     const { sites } = view.run;
     for (const site of sites) if (view.shows(site)) drawSite(this, site, sites.length < MOST_NAMED_SITES);
+    if (view.event?.lat != null) this.drawEvent(view.event);
     this.drawTargets();
     this.cost = performance.now() - began;
   }
@@ -102,7 +103,7 @@ class Chart {
     };
     for (const [lon, decimals] of lines(box.getWest(), box.getEast(), size.x)) {
       const x = Math.round(this.x(worldX(lon)));
-      rule(x < size.x - 200 ? degrees(wrap(lon, 360), "EW", decimals) : "", x + 4, size.y - 5, x, 0, 1, size.y);
+      rule(x < size.x - 330 ? degrees(wrap(lon, 360), "EW", decimals) : "", x + 4, size.y - 5, x, 0, 1, size.y);
     }
     for (const [lat, decimals] of lines(box.getSouth(), box.getNorth(), size.y)) {
       const y = Math.round(this.y(worldY(lat)));
@@ -177,6 +178,16 @@ class Chart {
       stroke(selected, 2.4, 1);
     }
     this.pen.globalAlpha = 1;
+  }
+
+  drawEvent(event) {
+    const { pen } = this;
+    const { x, y } = this.place(event);
+    pen.beginPath();
+    pen.arc(x, y, 20, 0, 2 * Math.PI);
+    Object.assign(pen, { fillStyle: "#ffe14d90", strokeStyle: event.colour, lineWidth: 2 });
+    pen.fill();
+    pen.stroke();
   }
 
   drawTargets() {
