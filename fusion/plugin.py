@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field
 
 from fusion.model.observations import Reports, Scan
@@ -47,6 +48,10 @@ class Source(Settings):
             raise TypeError("a source must inherit from Sensor or ReportingSystem, or override prepare()")
         return self
 
+    def parts(self) -> Sequence["Source"]:
+        """For hindsight: sources that together yield the same reports and can be read apart, such as one a file."""
+        return [self]
+
     @abstractmethod
     def read(self, tally: Tally) -> Iterator[Scan | Reports | None]:
         """Yield observations, and count every record in `tally`.
@@ -62,6 +67,10 @@ class Writer(ABC):
     @abstractmethod
     def write(self, tracks: Tracks) -> None:
         """Take one step's tracks."""
+
+    def write_encoded(self, encoded: Any) -> None:
+        """Take what `Sink.encode` made, in place of those steps."""
+        raise NotImplementedError
 
     def checkpoint(self) -> Any:
         """Make what was written durable, and return the position to resume from, as plain msgpack data."""
@@ -98,6 +107,13 @@ class Sink(Settings):
 
     def prepare(self) -> None:
         """Raise `ConfigError` if the output cannot be written. Touches nothing."""
+
+    def encode(self, times: np.ndarray, tracks: Tracks) -> Any:
+        """For hindsight, to save time: many steps' rows, each at its own time, as `Writer.write_encoded` takes them.
+
+        It may run in another process, and more than once. None asks for one step at a time, through `Writer.write`.
+        """
+        return None
 
     @abstractmethod
     def open(self, position: Any = None) -> Writer:

@@ -2,11 +2,15 @@
 
 import logging
 import math
+import operator
+import os
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 from fusion.config.loading import Config, load
@@ -39,6 +43,7 @@ def run(
     checkpoint: str | Path | None = None,
     speed: float | None = None,
     metrics: str | None = None,
+    hindsight: bool = False,
 ) -> dict[str, Any]:
     """Do what `fusion run` does, for a TOML file or a dictionary of the same tables.
 
@@ -56,7 +61,11 @@ def run(
     if speed and loaded.live:
         raise ConfigError("--speed paces recordings, and live feeds follow the clock; leave it out")
     with ExitStack() as stack:
-        job = Run(loaded, CheckpointFile(Path(checkpoint), loaded) if checkpoint else None, speed)
+        file = CheckpointFile(Path(checkpoint), loaded) if checkpoint else None
+        if hindsight:
+            from fusion.hindsight.job import Hindsight
+
+        job = Hindsight(loaded, file, speed) if hindsight else Run(loaded, file, speed)
         if metrics:
             from fusion.pipeline.metrics import serving
 
@@ -64,20 +73,51 @@ def run(
         if engine == "ray":
             from fusion.engines.cluster import ray_session
 
-            stack.enter_context(ray_session(ray_address, len(loaded.sources) + 1))
-            from fusion.engines.ray_engine import RayEngine  # only now is it safe to import Ray
+            stack.enter_context(ray_session(ray_address, _processors() if hindsight else len(loaded.sources) + 1))
+        if isinstance(job, Run):
+            return _complete(job, engine)
+        return job.complete(partial(_workers, loaded, engine), partial(_filter, job.health, job.pace.stopping, engine))
 
-            job.engine = RayEngine(loaded, job.pace.stopping)
-        else:
-            job.engine = LocalEngine(list(loaded.sources.values()))
-        stack.callback(job.engine.close)
+
+def _complete(job: "Run", engine: str) -> dict[str, Any]:
+    if engine == "ray":
+        from fusion.engines.ray_engine import RayEngine  # only in a session is it safe to import Ray
+
+        job.engine = RayEngine(job.config, job.pace.stopping)
+    else:
+        job.engine = LocalEngine(list(job.config.sources.values()))
+    with closing(job.engine):
         return job.complete()
+
+
+def _filter(health: Health, stopping: Event, engine: str, config: Config, file: CheckpointFile | None) -> Plan:
+    """The forward pass of a run with hindsight, which shares that run's health and is stopped with it."""
+    job = Run(config, file, None, hindsight=True)
+    job.health = health
+    job.pace.stopping = stopping
+    _complete(job, engine)
+    return job.plan
+
+
+def _workers(config: Config, engine: str, folder: Path) -> Callable[[Iterable[Callable[[], Any]]], Iterator[Any]]:
+    if engine == "ray":
+        from fusion.engines.ray_tasks import RayTasks
+
+        return RayTasks(config, folder)
+    return partial(map, operator.call)
+
+
+def _processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Run:
     engine: Engine
 
-    def __init__(self, config: Config, file: CheckpointFile | None, speed: float | None) -> None:
+    def __init__(
+        self, config: Config, file: CheckpointFile | None, speed: float | None, hindsight: bool = False
+    ) -> None:
+        self.hindsight = hindsight
         self.config, self.file, self.live = config, file, config.live
         self.pace = Pace(config.tracker.latency if self.live else None, speed)
         self.outputs = [Output(name, sink) for name, sink in config.sinks.items()]
@@ -94,21 +134,23 @@ class Run:
             if step.next_time is None and not self.resumed:
                 self._report()
                 raise step.failure or FusionError("nothing in the input was usable")
-            with self.pace.signals(), ExitStack() as closing:
+            with self.pace.signals(), ExitStack() as opened:
                 for number, output in enumerate(self.outputs):
-                    output.open(self.resumed["outputs"][number] if self.resumed else None, self.models)
-                    closing.callback(self._close, output)
+                    output.open(self.resumed["outputs"][number] if self.resumed else None, self.plan.models)
+                    opened.callback(self._close, output)
                 self._persevere(step)
-            if self.pace.stopping.is_set():
-                log.info("stopped" + (": the same command carries on from here" if self.file else ""))
-            elif not self.live:
+            if not self.pace.stopping.is_set() and not self.live:
                 self.health.check_recordings(self.step_length)
+            elif self.pace.stopping.is_set() and not self.hindsight:
+                log.info("stopped" + (": the same command carries on from here" if self.file else ""))
         except PipeClosed as closed:  # as when `head` has seen enough
             if len(self.outputs) > 1:
                 log.warning(f"the reader of {closed} closed it, so the run stopped and the other outputs end there too")
         finally:
             self.health.close()
-            self.health.summarise(seconds := time.perf_counter() - began)
+            seconds = time.perf_counter() - began
+            if not self.hindsight:
+                self.health.summarise(seconds)
         report, stages = self.health.report, Counter[str]()
         for part in (*(status.seconds for status in self.health.sources.values()), report.seconds, self.seconds):
             stages.update(part)
@@ -128,9 +170,9 @@ class Run:
         if self.live or self.engine.can_lose:
             warm_up(world, read_only=self.engine.can_lose)
         draws = any(sink.wants_observations for sink in config.sinks.values())
-        self.models = dict(zip(config.sources, models, strict=True))
-        self.engine.start(Plan(self.models, world, self.live, draws))
-        if self.resumed and self.file:
+        self.plan = Plan(dict(zip(config.sources, models, strict=True)), world, self.live, draws, self.hindsight)
+        self.engine.start(self.plan)
+        if self.resumed and self.file and not self.hindsight:
             log.info(f"carrying on from {self.file.path}")
         return self._reopen()
 

@@ -1,6 +1,6 @@
 """The tracker's output for one step."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,3 +97,19 @@ class Tracks:
     def position_std_m(self) -> np.ndarray:
         """The root mean square of the east and north deviations."""
         return np.sqrt((self.covariance[:, 0, 0] + self.covariance[:, 1, 1]) / 2)
+
+
+@dataclass(frozen=True)
+class Observed(Tracks):
+    """For hindsight: every potential target that was observed in a step. One that is not shown has `track_id` 0."""
+
+    serial: np.ndarray = field(kw_only=True)
+    """A number that a potential target keeps from its first observation on."""
+
+
+def subset(tracks: Tracks, rows: slice | np.ndarray) -> Tracks:
+    """Some of the tracks, with all that is said of the step as a whole."""
+    columns: dict[str, Any] = {
+        key: value[rows] for key, value in vars(tracks).items() if isinstance(value, np.ndarray) and key != "ended"
+    }
+    return replace(tracks, **columns)

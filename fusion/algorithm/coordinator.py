@@ -15,14 +15,14 @@ from fusion.inference.messages import Delta, Gamma, Prediction
 from fusion.inference.outer import FieldLoop, PaperLoop
 from fusion.inference.prediction import predict
 from fusion.inference.update import update
-from fusion.management.confirmation import confirm, ready, shown
+from fusion.management.confirmation import confirm, observed, ready, shown
 from fusion.management.estimates import MAX_SOURCES, Estimator
 from fusion.management.initiation import NO_BIRTHS, alive, distinct_births, initiate
 from fusion.management.merging import merge_tentative
 from fusion.model.assumptions import MAX_TARGETS, OUTER_ITERATIONS, PRUNE, Assumptions
 from fusion.model.channel import Channel
 from fusion.stopwatch import stopwatch, timed
-from fusion.tracks import Tracks
+from fusion.tracks import Observed, Tracks, subset
 
 log = logging.getLogger("fusion")
 Answers = dict[int, list[Gamma]]
@@ -116,13 +116,32 @@ class Coordinator:
         """Confirm, and estimate."""
         beliefs, world = self.beliefs, self.world
         assert self.time is not None
+        named, ended = self._confirm(self.time)
+        rows = shown(beliefs, world)
+        tracks = self.estimator.tracks(self.time, beliefs, rows, named, self.parts.link_up, ended)
+        return subset(tracks, observed(beliefs, world)[rows]) if world.settings.rows == "observed" else tracks
+
+    @timed("estimates")
+    def observed(self) -> Observed:
+        """In place of `tracks`, for hindsight: confirm, and estimate every potential target that was just observed."""
+        beliefs, world = self.beliefs, self.world
+        assert self.time is not None
+        named, ended = self._confirm(self.time)
+        rows = observed(beliefs, world).nonzero()[0]
+        tracks = self.estimator.tracks(self.time, beliefs, rows, named, self.parts.link_up, ended)
+        track_id = tracks.track_id * (tracks.existence > world.drop)
+        return Observed(**vars(tracks) | {"track_id": track_id}, serial=beliefs.serial[rows])
+
+    def _confirm(self, time: float) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """Returns every target's likeliest identity, and the tracks that have ended since the last call."""
+        beliefs, world = self.beliefs, self.world
         named = identity.estimate(beliefs.keys, beliefs.identity)
         if len(candidates := ready(beliefs, world)):
-            self.parts.vet(beliefs, named, candidates, self.time)
+            self.parts.vet(beliefs, named, candidates, time)
             self.track_ids = confirm(beliefs, world, self.track_ids)
         ended = np.sort(np.concatenate(self._ended))
         self._ended = [NO_BIRTHS.key]
-        return self.estimator.tracks(self.time, beliefs, shown(beliefs, world), named, self.parts.link_up, ended)
+        return named, ended
 
     def save(self) -> dict[str, Any]:
         """The whole state, as arrays and plain data."""

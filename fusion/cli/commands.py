@@ -34,6 +34,7 @@ EngineChoice = Annotated[Engine | None, typer.Option(help="One process (the defa
 RayAddress = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Attach to this Ray cluster.")]
 Checkpoint = Annotated[Path | None, typer.Option(help="Save state here now and then; carry on from it if it exists.")]
 Speed = Annotated[float | None, typer.Option(metavar="X", help="Pace a replay at X times real time.")]
+Hindsight = Annotated[bool, typer.Option("--hindsight", help="Recordings: use later observations too, and smooth.")]
 Metrics = Annotated[str | None, typer.Option(metavar="[HOST:]PORT", help="Serve health figures to Prometheus.")]
 
 
@@ -57,6 +58,7 @@ def run(
     checkpoint: Checkpoint = None,
     speed: Speed = None,
     metrics: Metrics = None,
+    hindsight: Hindsight = False,
 ) -> None:
     """Run a configured pipeline."""
     fusion.run(
@@ -67,6 +69,7 @@ def run(
         checkpoint=checkpoint,
         speed=speed,
         metrics=metrics,
+        hindsight=hindsight,
     )
 
 
@@ -84,6 +87,7 @@ def replay(
     checkpoint: Checkpoint = None,
     speed: Speed = None,
     metrics: Metrics = None,
+    hindsight: Hindsight = False,
 ) -> None:
     """Track AIS or ADS-B logs and archives, with no configuration."""
     tables = replay_tables(files, settings or ())
@@ -95,6 +99,7 @@ def replay(
         checkpoint=checkpoint,
         speed=speed,
         metrics=metrics,
+        hindsight=hindsight,
     )
 
 

@@ -35,11 +35,13 @@ def home_of(source: Source) -> str | None:
     paths = [str(path) for path in paths_of(source)]
     if _exist(paths):
         return this_node()
-    for node in sorted(nodes().keys() - {this_node()}):
-        with suppress(RayError):
-            if ray.get(ray.remote(_exist).options(num_cpus=0, **on(node)).remote(paths)):
-                return node
-    return None
+    return next((node for node in sorted(nodes().keys() - {this_node()}) if has_files(node, paths)), None)
+
+
+def has_files(node: str, paths: list[str]) -> bool:
+    with suppress(RayError):
+        return bool(ray.get(ray.remote(_exist).options(num_cpus=0, **on(node)).remote(paths)))
+    return False
 
 
 def place(source: Source) -> tuple[dict[str, Any], str | None]:

@@ -54,6 +54,10 @@ class FilesOrFeed(Source):
         """Those that `path` names; none for a feed."""
         return [] if self.path is None else files.expand(self.path)
 
+    def each_file(self) -> list[Self]:
+        """A copy for each of its files, as `parts` may give if no file needs what another says."""
+        return [self.model_copy(update={"path": file}) for file in files.expand(self.path or [])]
+
     def streams(self, tally: Tally) -> Iterator[tuple[str, BinaryIO]]:
         """The name and decompressed bytes of each file. A stream is closed when the next is asked for."""
         return files.streams(self.path or [], tally)

@@ -17,6 +17,11 @@ def confirm(beliefs: Beliefs, world: Assumptions, last_id: int) -> int:
     return last_id + len(rows)
 
 
+def observed(beliefs: Beliefs, world: Assumptions) -> np.ndarray:
+    """Which targets some source observed in the last step, of which a sequential tracker takes several parts."""
+    return beliefs.quiet.min(axis=1) <= (0.999 * world.step if world.settings.sequential else 0.0)
+
+
 def shown(beliefs: Beliefs, world: Assumptions) -> np.ndarray:
     """The rows of the tracks, in order of id."""
     rows = ((beliefs.track_id > 0) & (beliefs.existence > world.drop)).nonzero()[0]

@@ -30,6 +30,8 @@ class Plan(NamedTuple):
     live: bool
     draws: bool
     """Whether a sink wants the observations."""
+    hindsight: bool = False
+    """Whether each step gives every potential target that was observed, in place of the tracks."""
 
 
 class Report(NamedTuple):
@@ -95,7 +97,8 @@ class Stepper(ABC):
             times = [t for each in self.ask(self.everyone, SourceStage.report_times, end).values() for t in each]
         for stop in stops(times, coordinator.time, end):
             coordinator.step(stop, self)
-        tracks = replace(coordinator.tracks(), observations=self.observations, heard=self.heard)
+        tracks = coordinator.observed() if self.plan.hindsight else coordinator.tracks()
+        tracks = replace(tracks, observations=self.observations, heard=self.heard)
         return Step(tracks, self._next_time(), self.failure)
 
     def associate(self, alpha: Prediction, delta: Delta) -> Answers:

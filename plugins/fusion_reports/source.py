@@ -1,6 +1,6 @@
 """The `reports-csv` source."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -30,6 +30,9 @@ class ReportsCsv(TableSource, ReportingSystem):
         kind = self.identity_type if "identity_type" in self.model_fields_set else next(iter(found), "id")
         defaults = {"identity_type": kind} | (_AIRCRAFT if kind == "icao" else {})
         return self.model_copy(update={key: defaults[key] for key in defaults.keys() - self.model_fields_set})
+
+    def parts(self) -> Sequence[Self]:
+        return self.each_file()
 
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         given = self.identity_type if "identity_type" in self.model_fields_set else None

@@ -30,6 +30,9 @@ class BuiltSink(Sink):
     def prepare(self) -> None:
         check_buildable(self.path)
 
+    def encode(self, times: np.ndarray, tracks: Tracks) -> Columns:
+        return {"time": np.rint(times * 1000).astype(np.int64), **columns_of(tracks)}
+
     def open(self, position: Any = None) -> Writer:
         return BuiltWriter(self, position)
 
@@ -53,6 +56,10 @@ class BuiltWriter(Writer):
         if len(tracks):
             times = np.full(len(tracks), round(tracks.time * 1000), np.int64)
             self._spool.append(tracks.time, {"time": times, **columns_of(tracks, self._added)})
+
+    def write_encoded(self, encoded: Columns) -> None:
+        if len(encoded["time"]):
+            self._spool.append(encoded["time"][-1] / 1000, encoded)
 
     def checkpoint(self) -> Any:
         return self._spool.checkpoint() | {"added": self._added}

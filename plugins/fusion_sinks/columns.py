@@ -72,3 +72,8 @@ def moment(time: float) -> datetime:
 def iso_time(time: float) -> str:
     """Always with milliseconds: readers that infer one layout for a column fail on a mixture."""
     return moment(time).isoformat(timespec="milliseconds") + "Z"
+
+
+def iso_times(times: np.ndarray) -> np.ndarray:
+    distinct, index = np.unique(times, return_inverse=True)
+    return np.array([iso_time(time) for time in distinct.tolist()], object)[index]

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable
 from functools import cached_property
 
+import numpy as np
 from pydantic import Field
 
 from fusion import Tracks
-from fusion_sinks.columns import DECIMALS, OPTIONAL, STRUCTURED, TABLE, WIDTHS, columns_of, iso_time
+from fusion_sinks.columns import DECIMALS, OPTIONAL, STRUCTURED, TABLE, WIDTHS, columns_of, iso_time, iso_times
 from fusion_sinks.stream import Encoder, StreamSink, TableEncoder
 from fusion_sinks.template import Template
 
@@ -45,6 +46,9 @@ class CsvEncoder(TableEncoder):
     def encode(self, tracks: Tracks) -> bytes:
         return self._row.render(columns_of(tracks), iso_time(tracks.time))
 
+    def encode_many(self, times: np.ndarray, tracks: Tracks) -> bytes:
+        return self._row.render(columns_of(tracks) | {"time": iso_times(times)})
+
 
 class JsonLinesEncoder(TableEncoder):
     def __init__(self, announce_ends: bool) -> None:
@@ -59,6 +63,9 @@ class JsonLinesEncoder(TableEncoder):
         time = iso_time(tracks.time)
         ends = self._end.render({"track_id": tracks.ended}, time) if self._announce_ends else b""
         return ends + self._row.render(columns_of(tracks), time)
+
+    def encode_many(self, times: np.ndarray, tracks: Tracks) -> bytes | None:
+        return None if self._announce_ends else self._row.render(columns_of(tracks) | {"time": iso_times(times)})
 
 
 class CsvSink(StreamSink):

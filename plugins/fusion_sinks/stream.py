@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from fusion import ConfigPath, Sink, Tracks, Writer
@@ -26,6 +27,10 @@ class Encoder(ABC):
     @abstractmethod
     def encode(self, tracks: Tracks) -> bytes:
         """One step."""
+
+    def encode_many(self, times: np.ndarray, tracks: Tracks) -> bytes | None:
+        """Many steps' rows, each at its own time, if the format needs nothing else of a step."""
+        return None
 
     def datagrams(self, tracks: Tracks) -> list[bytes]:
         """One step, in small pieces that each make sense alone."""
@@ -88,6 +93,9 @@ class StreamSink(Sink):
     @abstractmethod
     def encoder(self) -> Encoder: ...
 
+    def encode(self, times: np.ndarray, tracks: Tracks) -> bytes | None:
+        return self.encoder().encode_many(times, tracks) if self.url is None else None
+
     def open(self, position: Any = None) -> Writer:
         encoder, place = self.encoder(), None
         if position is not None:
@@ -113,6 +121,9 @@ class StreamWriter(Writer):
     def write(self, tracks: Tracks) -> None:
         for piece in self._encoder.datagrams(tracks) if self._in_datagrams else [self._encoder.encode(tracks)]:
             self._transport.send(piece)
+
+    def write_encoded(self, encoded: bytes) -> None:
+        self._transport.send(encoded)
 
     def checkpoint(self) -> Any:
         return {"encoder": self._encoder.memory, "transport": self._transport.checkpoint()}

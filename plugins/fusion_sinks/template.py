@@ -57,7 +57,7 @@ class Template:
         self._line = b"".join(literal.replace(b"%", b"%%") + number for literal, number in pieces)
 
     def render(self, columns: Columns, time: str = "") -> bytes:
-        """One line per row, in UTF-8."""
+        """One line per row, in UTF-8. `time` is that of all, unless it is a column of text."""
         rows = len(columns[self._numbers[0]])
         return b"".join(self._block(columns, slice(start, start + BLOCK), time) for start in range(0, rows, BLOCK))
 
@@ -71,7 +71,7 @@ class Template:
         for index, key in enumerate(self._texts):
             if key in OPTIONAL:
                 texts[index::stride] = self._optional(columns[key][rows], OPTIONAL[key])
-            elif key != "time":
+            elif key in columns:
                 cells = columns[key][rows].tolist()
                 texts[index::stride] = cells if HARMLESS.fullmatch("".join(cells)) else map(self._escape, cells)
         return (self._digits(values).decode() % tuple(texts)).encode(errors="replace")

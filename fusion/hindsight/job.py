@@ -1,0 +1,194 @@
+"""A run with hindsight from start to finish, in the process that launched it."""
+
+import glob
+import hashlib
+import logging
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+from fusion.config.loading import Config, paths_of
+from fusion.errors import ConfigError, FusionError
+from fusion.hindsight import archive, filtered, stretches
+from fusion.hindsight.estimates import EstimatesSink
+from fusion.hindsight.numbering import Smoothed
+from fusion.hindsight.spool import VERSION, Spool
+from fusion.hindsight.tasks import Context, Stopped, Tasks, Workers
+from fusion.model.assumptions import Assumptions
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
+from fusion.pipeline.checkpoint import CheckpointFile
+from fusion.pipeline.health import Health
+from fusion.pipeline.outputs import Output, PipeClosed
+from fusion.pipeline.pace import Pace
+from fusion.pipeline.stage import SourceStage
+from fusion.pipeline.stepper import Plan, Report
+
+log = logging.getLogger("fusion")
+SAVE_PERIOD = 1.0  # seconds at least between saves
+Filter = Callable[[Config, CheckpointFile | None], Plan]
+"""Runs the filter, giving its sinks every potential target that was observed. Returns what it assumed."""
+
+
+class Hindsight:
+    def __init__(self, config: Config, file: CheckpointFile | None, speed: float | None) -> None:
+        if live := [name for name, source in config.sources.items() if source.live]:
+            raise ConfigError(
+                f"--hindsight uses later observations, and {live[0]} is a live feed, which has none yet;"
+                " record it and replay the recording, or leave --hindsight out"
+            )
+        self.config, self.file = config, file
+        self.pace = Pace(None, speed)
+        self.outputs = [Output(name, sink) for name, sink in config.sinks.items()]
+        self.health = Health(list(config.sources), self.outputs, False)
+        self.state: dict[str, Any] = {"version": VERSION, "inputs": _fingerprint(config), "step": None, "done": False}
+        self.positions: list[Any] = [None] * len(self.outputs)
+        self.draws = any(sink.wants_observations or sink.wants_events for sink in config.sinks.values())
+        self.models: dict[str, Sensor | ReportingSystem] = {}
+        self.resumed = self._resume()
+
+    def complete(self, workers: Callable[[Path], Workers], run_filter: Filter) -> dict[str, Any]:
+        """`workers` gives those that can reach a folder."""
+        began = time.perf_counter()
+        stages: dict[str, float] = {}
+        try:
+            with self._spool() as spool, self.pace.signals():
+                if self.state["done"]:
+                    self._write(iter(()), 0.0)  # an output that is built at its close may have been cut short
+                else:
+                    tasks = Tasks(workers(spool.folder), spool, self.pace.stopping)
+                    stages = tasks.seconds
+                    context, smoothed = self._smooth(spool, tasks, run_filter)
+                    self.health.steps = self.health.rows = self.health.started = 0
+                    self._write(self._stretches(context, tasks, smoothed), context.world.step)
+        except Stopped:
+            log.info("stopped" + (": the same command carries on from here" if self.file else ""))
+        except PipeClosed as closed:
+            if len(self.outputs) > 1:
+                log.warning(f"the reader of {closed} closed it, so the run stopped and the other outputs end there too")
+        finally:
+            self.health.summarise(seconds := time.perf_counter() - began)
+        report = self.health.report
+        return {
+            "steps": self.health.steps,
+            "seconds": seconds,
+            "stages": report.seconds | stages,
+            "serial_seconds": sum(report.seconds.values()),
+            "bytes_moved": report.bytes_moved,
+        }
+
+    def _resume(self) -> bool:
+        if not self.file:
+            return False
+        self.file.settings["--hindsight"] = {}
+        if not (saved := self.file.read()):
+            return False
+        if (version := saved["state"]["version"]) != VERSION:
+            raise FusionError(f"{self.file.path} has hindsight version {version}, and this release reads {VERSION}")
+        if saved["state"]["inputs"] != self.state["inputs"]:
+            log.warning(f"the input has changed since {self.file.path}, and any row may depend on it; starting again")
+            return False
+        log.info(f"carrying on from {self.file.path}")
+        self.state, self.positions = saved["state"], saved["outputs"]
+        return True
+
+    @contextmanager
+    def _spool(self) -> Iterator[Spool]:
+        if not self.file:
+            with tempfile.TemporaryDirectory(prefix="hindsight", ignore_cleanup_errors=True) as temporary:
+                yield Spool(Path(temporary), durable=False)
+            return
+        folder = self.file.path.absolute().with_name(f".{self.file.path.name}.hindsight")
+        if not self.resumed:
+            shutil.rmtree(folder, ignore_errors=True)
+            self.file.write(self.state, self.positions)
+        folder.mkdir(exist_ok=True)
+        yield Spool(folder, durable=True)
+        shutil.rmtree(folder, ignore_errors=True)
+
+    def _smooth(self, spool: Spool, tasks: Tasks, run_filter: Filter) -> tuple[Context, Smoothed]:
+        config = self.config
+        sources = list(config.sources.values())
+        draws = self.draws
+        # A source with resources may have its files on its own node alone.
+        here = not any(isinstance(source, Sensor) or source.resources for source in sources)
+        models = [SourceStage(source).prepare() for source in sources] if here else []
+        if not (here and archive.are_independent(models, config.tracker)):
+            sink = EstimatesSink(folder=spool.folder, durable=spool.durable, draws=draws, sources=list(config.sources))
+            inner = replace(config, sinks={"hindsight": sink})
+            # Its folder is left out of the settings, so that the checkpoint may be moved with it.
+            file = CheckpointFile(spool.folder / "filter", replace(config, sinks={})) if self.file else None
+            plan = run_filter(inner, file)
+            self.models = plan.models
+            context = Context(spool, plan.world, draws)
+            if self.pace.stopping.is_set():
+                raise Stopped
+            return context, filtered.smooth(context, tasks)
+        systems = cast(list[ReportingSystem], models)
+        context = Context(spool, Assumptions.of(config.tracker, models, None), draws)
+        parts, statuses = archive.read(context, tasks, sources, systems)
+        self.health.update(Report(statuses, {}, 0))
+        if not any(part["reports"] for part in parts):
+            raise FusionError("nothing in the input was usable")
+        self.health.check_recordings(context.world.step)
+        named = dict(zip(config.sources, systems, strict=True))
+        self.models = dict(named)
+        return context, archive.smooth(context, tasks, parts, named, [status.tally for status in statuses.values()])
+
+    def _stretches(self, context: Context, tasks: Tasks, smoothed: Smoothed) -> Iterator[stretches.Stretch]:
+        sinks, batches = self.config.sinks, not self.pace.waits
+        return tasks.each("write", *stretches.plan(context, smoothed, sinks, batches, self.state["step"]))
+
+    def _write(self, source: Iterator[stretches.Stretch], step: float) -> None:
+        with ExitStack() as closing:
+            for output, position in zip(self.outputs, self.positions, strict=True):
+                output.open(position, self.models)
+                closing.callback(output.close)
+            due = 0.0
+            try:
+                for stretch in source:
+                    self._hand_over(stretch, step)
+                    if time.monotonic() > due:
+                        self._save()
+                        due = time.monotonic() + SAVE_PERIOD
+            except Stopped:
+                self._save()
+                raise
+            self.state["done"] = True
+            self._save()
+
+    def _hand_over(self, stretch: stretches.Stretch, step: float) -> None:
+        if not len(stretch.steps):
+            return
+        others = [output for output in self.outputs if output.name not in stretch.encoded]
+        for tracks in stretch.each_step(step, list(self.config.sources), self.draws) if others else ():
+            if not self.pace.wait_for(tracks.time) and not stretch.encoded:
+                raise Stopped
+            for output in others:
+                output.write(tracks)
+            self.state["step"] = round(tracks.time / step)
+        for output in self.outputs:
+            if output.name in stretch.encoded:
+                output.guarded(output.writer.write_encoded, stretch.encoded[output.name])
+        self.state["step"] = int(stretch.steps[-1])
+        self.health.steps += len(stretch.steps)
+        self.health.rows += stretch.rows
+        self.health.started = max(self.health.started, stretch.last_id)
+        self.health.time = self.state["step"] * step
+
+    def _save(self) -> None:
+        if self.file:
+            self.file.write(self.state, [output.save() for output in self.outputs])
+
+
+def _fingerprint(config: Config) -> str:
+    """Of the sizes and dates of the sources' files."""
+    patterns = [str(path) for source in config.sources.values() for path in paths_of(source)]
+    files = [name for path in patterns for name in glob.glob(glob.escape(path)) or glob.glob(path, recursive=True)]
+    facts = [(status.st_size, status.st_mtime_ns) for status in (Path(name).stat() for name in sorted(files))]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()

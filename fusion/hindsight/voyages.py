@@ -1,0 +1,89 @@
+"""Parting each identity's reports into voyages, and setting aside those that belong to none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fusion.hindsight import chains
+from fusion.hindsight.fixes import LATE, WILD
+from fusion.hindsight.records import bounds_of
+
+USUAL_SPEED = np.array([13.0, 300.0])  # m/s that any ship, and any aircraft, may make
+FASTEST = 4.0  # times that, for one whose positions show it
+LEAST = 3  # reports of a voyage that has another of its identity within the longest gap
+SHARED = 0.05  # of an identity's reports that must be rivals' before it is taken as shared
+SAMPLES = 16  # reports of a chain that are tried against the paths of others
+
+
+def part_ships(fixes: np.ndarray, bounds: np.ndarray, airborne: np.ndarray, gap: np.ndarray) -> np.ndarray:
+    """For each report, the index of the first of its voyage, or `LATE` or `WILD`. The last two arrays are by ship."""
+    usual = USUAL_SPEED[airborne.astype(int)]
+    voyage = np.repeat(bounds[:-1], np.diff(bounds))
+    for ship in np.flatnonzero(~chains.plain(fixes, bounds, usual, gap)):
+        start, end = bounds[ship : ship + 2]
+        own = _part(fixes[start:end], usual[ship], gap[ship])
+        voyage[start:end] = np.where(own < 0, own, own + start)
+    return voyage
+
+
+def _part(fixes: np.ndarray, usual: float, gap: float) -> np.ndarray:
+    paces = np.sort(chains.paces(fixes))
+    paces = paces[paces < FASTEST * usual]
+    if len(paces) >= LEAST:
+        usual = max(usual, chains.HEADROOM * paces[int(0.9 * (len(paces) - 1))])
+    found = _Voyages(fixes, usual, gap)
+    leaps = sum((~found.is_near(chain)).sum() for chain in found.take(wary=False))
+    rivals = found.take(wary=True)
+    # If other ships are heard about as often as the voyages leap, the leaps are likely to be to other ships too.
+    if sum(map(len, rivals)) >= max(SHARED * len(fixes), 2 * LEAST) or len(rivals) > max(SHARED * leaps, 2):
+        found = _Voyages(fixes, usual, gap)
+        found.take(wary=True)
+    strays = np.flatnonzero(found.voyage < 0)
+    found.voyage[strays[chains.on_path(fixes, strays, found.following)]] = LATE
+    return found.voyage
+
+
+class _Voyages:
+    """Those of one identity, as they are found."""
+
+    def __init__(self, fixes: np.ndarray, usual: float, gap: float) -> None:
+        self.fixes, self.usual, self.gap = fixes, usual, gap
+        self.voyage = np.full(len(fixes), WILD)
+        self.following = np.full(len(fixes), -1)
+        self.spans = np.empty((0, 2))
+
+    def take(self, wary: bool) -> list[np.ndarray]:
+        """Make voyages of the reports that are left. Only wary ones may overlap others in time."""
+        taken = []
+        for chain in self._chains(wary):
+            start, end = self.fixes["time"][chain[[0, -1]]]
+            apart = np.maximum(start - self.spans[:, 1], self.spans[:, 0] - end).min(initial=np.inf)
+            if apart > self.gap or ((wary or apart > 0) and self._is_another_ship(chain)):
+                self.voyage[chain] = chain[0]
+                self.following[chain] = np.r_[chain[1:], chain[-1]]
+                self.spans = np.vstack([self.spans, [start, end]])
+                taken.append(chain)
+        return taken
+
+    def is_near(self, chain: np.ndarray) -> np.ndarray:
+        """Which of its links are short."""
+        return np.linalg.norm(np.diff(self.fixes["place"][chain], axis=0), axis=1) < chains.NEAR * self.usual
+
+    def _chains(self, wary: bool) -> Iterator[np.ndarray]:
+        """The longest first."""
+        left = np.flatnonzero(self.voyage < 0)
+        score, previous = chains.link(self.fixes.take(left), self.usual, self.gap, wary)
+        number = chains.trace(np.argsort(-score, kind="stable"), previous)
+        order = np.argsort(number, kind="stable")
+        bounds = bounds_of(number[order])
+        for k in np.argsort(-np.diff(bounds), kind="stable"):
+            yield left[order[bounds[k] : bounds[k + 1]]]
+
+    def _is_another_ship(self, chain: np.ndarray) -> bool:
+        """Neither wild reports that happen to line up, nor mistimed ones on the path of a voyage."""
+        if len(chain) < LEAST:
+            return False
+        if np.where(self.is_near(chain), 1, 0.4).sum() < LEAST - 1:
+            return False
+        samples = chain[:: -(-len(chain) // SAMPLES)].copy()
+        return bool(chains.on_path(self.fixes, samples, self.following).mean() < 0.5)
