@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from fusion import Reports, Tally
+from fusion import Reports, Source, Tally
 from fusion.io import Block, FeedClock, Log, by_time, in_time_order, sample, zone
 from fusion_ais.clock import Timekeeper
 from fusion_ais.fleet import MAX_DELAY, Fleet
@@ -32,6 +32,10 @@ class AisNmea(Log):
     @classmethod
     def recognise(cls, path: Path) -> dict[str, Any] | None:
         return {"path": path} if _SENTENCE.search(sample(path)) else None
+
+    def parts(self) -> Sequence[Source]:
+        """A hull's dimensions, and a count of lines, carry over from one file to the next."""
+        return [self] if self.antenna_offset or self.start is not None else self.each_file()
 
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         own = set(self.own_mmsi) if isinstance(self.own_mmsi, list) else {self.own_mmsi}
