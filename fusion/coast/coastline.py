@@ -69,7 +69,7 @@ class Coastline:
     def outlines(self, west: float, south: float, east: float, north: float, detail: float) -> list[np.ndarray]:
         """Closed rings (n, 2) of lon and lat, good to `detail` metres. Those of lakes run the other way round.
 
-        They are right only inside the box, which may reach beyond ±180°. Of thousands of islands, the smallest are left out.
+        They are right only inside the box, which may reach beyond ±180°. The largest 5,000 are given.
         """
         corners = np.array([south, north]), np.array([west, east])
         with self._lock:
