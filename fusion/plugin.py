@@ -39,6 +39,11 @@ class Source(Settings):
         """Itself, or a copy that allows for the run's other sources, as when two read the same records."""
         return self
 
+    @classmethod
+    def recognise_with(cls, path: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
+        """The same, for a source that can tell more from the `--set` options that it will be given."""
+        return cls.recognise(path)
+
     def prepare(self) -> Sensor | ReportingSystem:
         """Check the input, raising `ConfigError`, and return the model of its observations.
 

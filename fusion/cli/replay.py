@@ -9,6 +9,8 @@ from typing import Any
 from fusion.config.registry import Registry
 from fusion.config.validation import suggestion
 from fusion.errors import ConfigError, FusionError
+from fusion.io.files import head
+from fusion.io.magic import describe
 from fusion.model.assumptions import TrackerSettings
 from fusion.plugin import Source
 
@@ -23,9 +25,10 @@ def replay_tables(patterns: Sequence[str], assignments: Sequence[str]) -> dict[s
     named = [text.removeprefix("type=") for text in assignments if text.startswith("type=")]
     if named and "path" not in registry.named("source", named[-1], "--set type").model_fields:
         raise ConfigError(f"--set type={named[-1]}: that source reads no file; choose another, or use `fusion run`")
+    options = {key: _value(text) for key, _, text in (assignment.partition("=") for assignment in assignments)}
     groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
     for path in _files(patterns):
-        table = {"type": named[-1], "path": path} if named else _recognised(kinds, path)
+        table = {"type": named[-1], "path": path} if named else _recognised(kinds, path, options)
         given = table.pop("path")
         groups.setdefault(repr(table), (table, []))[1].append(given)
     sources = [table for table, _ in groups.values()]
@@ -54,13 +57,19 @@ def _files(patterns: Sequence[str]) -> Iterator[Path]:
             yield path
 
 
-def _recognised(kinds: dict[str, type[Source]], path: Path) -> dict[str, Any]:
+def _recognised(kinds: dict[str, type[Source]], path: Path, options: dict[str, Any]) -> dict[str, Any]:
     for name, kind in kinds.items():
-        if (settings := kind.recognise(path)) is not None:
+        if (settings := kind.recognise_with(path, options)) is not None:
             return {"type": name, **settings}
+    start = head(path, 1024)
+    if cause := describe(start):
+        raise FusionError(f"{path}: {cause}")
+    if start.count(0) > len(start) // 50 and 0 in start[1::2] and 0 in start[::2]:  # unlike UTF-16
+        raise FusionError(f"{path}: this is a binary file of a kind that no source knows; name one with --set type=")
     raise FusionError(
-        f"{path}: found no AIS sentences, SBS messages or CSV header with time, identity, latitude and longitude;"
-        " name its source, as in --set type=reports-csv, or write a configuration for `fusion run`"
+        f"{path}: found no AIS sentences, SBS messages or table with time, identity, latitude and longitude;"
+        """ name its headings, as in --set 'columns={time="When"}', or its source, as in --set type=reports-csv,"""
+        " or write a configuration for `fusion run`"
     )
 
 

@@ -8,15 +8,16 @@ from fusion.io.latest import Latest
 from fusion.io.ordering import Batch, by_time, in_time_order
 from fusion.io.sources import FilesOrFeed, Log
 from fusion.io.tables.cells import is_blank, number
-from fusion.io.tables.columns import ANGLE, DATE, KNOT, LAT, LENGTH, LON, SPEED, TIME, Column, Schema
+from fusion.io.tables.columns import ALTITUDE, ANGLE, DATE, KNOT, LAT, LENGTH, LON, SPEED, TIME, Column, Schema
 from fusion.io.tables.dialect import Dialect
+from fusion.io.tables.formats import read_table
 from fusion.io.tables.header import Header
 from fusion.io.tables.rows import Rows
 from fusion.io.tables.source import TableSource
-from fusion.io.tables.table import read_table
 from fusion.io.vetting import FeedClock, wild
 
 __all__ = [
+    "ALTITUDE",
     "ANGLE",
     "DATE",
     "KNOT",

@@ -13,7 +13,7 @@ DAY = 86400
 LATEST = 4.2e9  # the year 2103
 EPOCH = date(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ZONE = r" ?([AP]M\b)? ?(Z|UTC|GMT)? ?([-+]\d\d(?::?\d\d)?(?![\d.]))?"
+_ZONE = r" ?([AP]M\b)? ?(Z|UTC|GMT)? ?([-+]\d\d(?::?\d\d)?(?![\d.]))?(?: (?:UTC|GMT)\b|(?<=\d{4}) [A-Z]{3,5}$)?"
 # Each gives the day, hour, minute, second, half of the day, name of UTC and offset.
 _CLOCK = re.compile(r"(?:(.+?)(?:[T_:]|,? ))??(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?" + _ZONE, re.I)
 _STAMP = re.compile(

@@ -51,9 +51,14 @@ def streams(path: Path | list[Path], tally: Tally) -> Iterator[tuple[str, Binary
         yield from _open(file, tally, keep=False)
 
 
+def opened(path: Path) -> closing[Any]:
+    """The names and streams of one file's members, for a look ahead. A pipe loses nothing by it."""
+    return closing(_open(path, Tally(), keep=True))  # type: ignore[type-var]
+
+
 def head(path: Path, size: int) -> bytes:
-    """Up to `size` decompressed bytes from the start of a file or its first member. A pipe loses nothing by it."""
-    with closing(_open(path, Tally(), keep=True)) as members:  # type: ignore[type-var]
+    """Up to `size` decompressed bytes from the start of a file or its first member."""
+    with opened(path) as members:
         return next((stream.read(size) for _, stream in members), b"")
 
 

@@ -13,6 +13,7 @@ from fusion.io import feeds, files
 from fusion.io.blocks import BLOCK_BYTES, Block, read_blocks
 from fusion.io.dates import ZoneName
 from fusion.io.feeds import Datagram
+from fusion.io.magic import refuse_binary
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.plugin import Source
@@ -76,8 +77,10 @@ class FilesOrFeed(Source):
         """The blocks of lines of each file, or of the feed, whose blocks are empty while it is idle."""
         if self.url is not None:
             yield self._arrivals(self.url, tally)
-        else:
-            yield from (read_blocks(name, stream) for name, stream in self.streams(tally))
+            return
+        for name, stream in self.streams(tally):
+            refuse_binary(name, stream, but=("tar archive", "packet capture"))  # these may hold whole lines
+            yield read_blocks(name, stream)
 
     def _arrivals(self, url: str, tally: Tally) -> Iterator[Block]:
         line = 1

@@ -1,4 +1,4 @@
-"""Which of a receiver's times to believe."""
+"""Which times to believe."""
 
 import time
 from collections import deque
@@ -9,6 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fusion.tally import Tally
 
 MAX_SKEW = 30.0  # seconds by which a feed's stamps may differ from the wall clock
+DISAGREE = 300.0  # seconds by which two clocks of one recording may differ
+UNSET = 6e8  # 1989: a computer starts in 1970, and a GPS in 1980
+ROLLOVER = 1024 * 7 * 86400.0  # GPS counts weeks in ten bits
 _WILD = 30 * 86400.0  # a lone time this far from its neighbours' is corrupt
 _NEIGHBOURS = 4  # on each side
 
@@ -23,6 +26,18 @@ def wild(times: np.ndarray) -> np.ndarray:
         steady = np.median(np.abs(around - middle[:, None]), axis=1) < 3600
         found[rows] = steady & (np.abs(times - middle) > _WILD)
     return found
+
+
+def unrolled(times: np.ndarray, witnesses: np.ndarray, where: str, tally: Tally) -> np.ndarray:
+    """The times, but for those that are 1,024 weeks before a witness, which are moved up to it."""
+    witnesses = witnesses[witnesses < time.time() + 86400]
+    if not (times < witnesses.max(initial=0) - ROLLOVER + 86400).any():
+        return times
+    witnesses = np.sort(witnesses)
+    nearest = witnesses.take(witnesses.searchsorted(times + ROLLOVER - 86400), mode="clip")
+    behind = np.abs(nearest - times - ROLLOVER) <= 86400
+    tally.note("dates were 1,024 weeks behind, as from an old GPS, and were put right", where, behind.sum())
+    return times + ROLLOVER * behind
 
 
 class FeedClock:

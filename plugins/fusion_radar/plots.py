@@ -1,7 +1,7 @@
 """A table's rows as ranges and true bearings from the sensor."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from fusion.io import Batch, Rows
 from fusion_radar.schemas import RELATIVE, Radar
 
 MAX_RANGE = 2e7  # half way round the Earth
+EARTH_RADIUS = 6_371_000.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Plots(Batch):
     scan: np.ndarray | None = None
     sensor_lat: np.ndarray | None = None
     sensor_lon: np.ndarray | None = None
+    altitude: np.ndarray | None = None
 
 
 NO_PLOTS = Plots(np.zeros(0), np.zeros(0), np.zeros(0))
@@ -60,9 +62,21 @@ def _plots(rows: Rows, radar: Radar) -> Plots:
         reach, bearing = _polar(rows, radar, empty) if first == "range" else _from_places(rows, radar, site)
         rows.reject((reach < 0) | (reach > MAX_RANGE), "range negative or beyond the Earth", first)
         bearing = bearing - 360 * np.floor(bearing / 360)
+    altitude = None
+    if radar.targets == "aircraft":
+        altitude = np.full(len(reach), np.nan) if (given := rows.altitudes()) is None else given
+        reach = reach if first == "range" else _slant(reach, altitude, radar.height)
     moving = site if "sensor_lat" in rows else (None, None)
     plots = Plots(rows["time"], reach, bearing, _range_rate(rows, radar), rows.numbers.get("scan"), *moving)
+    plots = replace(plots, altitude=altitude)
     return plots if rows.kept.all() else plots[rows.kept]
+
+
+def _slant(ground: np.ndarray, altitude: np.ndarray, height: float) -> np.ndarray:
+    """The tracker takes an aircraft's range as slant range. With no altitude, it is left as it is."""
+    with np.errstate(all="ignore"):
+        chord = 2 * np.sqrt((EARTH_RADIUS + altitude) * (EARTH_RADIUS + height)) * np.sin(ground / EARTH_RADIUS / 2)
+    return np.where(np.isnan(altitude), ground, np.hypot(chord, altitude - height))
 
 
 def _site(rows: Rows, radar: Radar, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,10 +26,11 @@ class _Fix(NamedTuple):
 class Scanner:
     """Holds the plots of unfinished scans."""
 
-    def __init__(self, period: float, position: LatLon | None, width: int) -> None:
+    def __init__(self, period: float, position: LatLon | None, width: int, height: float = 0.0) -> None:
         self.ended = -math.inf
         """When the last scan ended."""
         self._period, self._width = period, width
+        self._height = height
         self._origin = (position.lat, position.lon) if position else None
         self._held = NO_PLOTS
         self._last_time, self._gaps, self._regular = math.nan, 0, 0
@@ -120,7 +121,8 @@ class Scanner:
         if plots.range_rate is not None:
             values[:, 2] = plots.range_rate
         times = plots.time if len(plots) and plots.time[0] < end else None
-        return Scan(end, self._origin, values, times, origins, self._velocity())
+        altitudes = None if plots.altitude is None or np.isnan(plots.altitude).all() else plots.altitude
+        return Scan(end, self._origin, values, times, origins, self._velocity(), altitudes, self._height)
 
     def _velocity(self) -> tuple[float, float]:
         """From the sensor's last places."""

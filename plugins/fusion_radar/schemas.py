@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from fusion import LatLon, RangeBearing
-from fusion.io import ANGLE, DATE, LAT, LENGTH, LON, SPEED, TIME, Column, Schema, TableSource
+from fusion.io import ALTITUDE, ANGLE, DATE, LAT, LENGTH, LON, SPEED, TIME, Column, Schema, TableSource
 
 RELATIVE = "relative_bearing rel_bearing bearing_relative bearing_rel"
 _CARRIERS = ("sensor", "radar", "own", "own_ship", "platform")
@@ -21,6 +21,7 @@ _EXTRAS = {
     "sensor_lat": Column(_of_sensor(LAT.spellings), units=ANGLE),
     "sensor_lon": Column(_of_sensor(LON.spellings), units=ANGLE),
     "date": DATE,
+    "altitude": ALTITUDE,
 }
 POLAR = Schema(
     {
@@ -42,6 +43,7 @@ class Radar(TableSource, RangeBearing):
     position: LatLon | None = Field(
         None, description="Where it stands, unless there are `sensor_lat` and `sensor_lon`."
     )
+    height: float = Field(0.0, description="Metres above sea level, for the slant ranges of aircraft.")
     origin: LatLon | None = Field(
         None, description="The point that `east` and `north` count from. Default: the sensor."
     )

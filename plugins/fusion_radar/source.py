@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Self
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
-from fusion import Scan, Tally
+from fusion import ConfigError, Scan, Tally
 from fusion.io import FeedClock, in_time_order
 from fusion_radar.plots import plots_of
 from fusion_radar.scans import Scanner
@@ -18,7 +19,17 @@ GRACE = 0.5  # seconds for which a scan waits for more plots
 
 
 class RadarCsv(Radar):
-    """Radar or lidar plots in CSV files or from a live feed."""
+    """Radar or lidar plots in CSV, JSON Lines or Parquet files, or from a live feed."""
+
+    @classmethod
+    def recognise_with(cls, path: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
+        """Anonymous ranges and bearings, once the user has described a radar."""
+        try:
+            header = cls.header_of(path, settings) if "scan_period" in settings else None
+        except ConfigError:  # the columns that are set are another source's
+            return None
+        is_polar = header and "range" in header.places and not {"mmsi", "icao24"} & set(map(str.lower, header.headings))
+        return {"path": path} if is_polar else None
 
     def prepare(self) -> Self:
         for _ in plots_of(self.first_rows(), self):  # for the errors that it raises
@@ -26,7 +37,7 @@ class RadarCsv(Radar):
         return self
 
     def read(self, tally: Tally) -> Iterator[Scan | None]:
-        scanner = Scanner(self.scan_period, self.position, len(self.noise()))
+        scanner = Scanner(self.scan_period, self.position, len(self.noise()), self.height)
         if self.path is None:
             yield from self._listen(str(self.url), scanner, tally)
             return

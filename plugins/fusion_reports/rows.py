@@ -6,30 +6,74 @@ import numpy as np
 
 from fusion import Reports
 from fusion.io import KNOT, Header, Rows, is_blank, number
+from fusion_ais.stations import is_aircraft, is_base_station, is_virtual_aid
 
 LOST = -1
+NAME_ONLY = -100.0  # it sorts before the fixes of the same time
 MAX_SPEED = 2000.0  # metres a second
 
 
 def reports_of(rows: Rows, identity_type: str) -> Reports:
-    """The sound rows; the others are counted."""
+    """The sound rows; the others are counted. One that only names its target has the latitude `NAME_ONLY`."""
     lat, lon, ais = rows["lat"], rows["lon"], identity_type == "mmsi"
-    rows.skip((np.isnan(lat) & np.isnan(lon) & ~np.isinf(rows["time"])) | (lat == 91) | (lon == 181), "no position")
+    name = rows.texts["name"].map(_name) if "name" in rows else None
+    nowhere = (np.isnan(lat) & np.isnan(lon) & ~np.isinf(rows["time"])) | (lat == 91) | (lon == 181)
+    names_only = nowhere & (name != "") & np.isfinite(rows["time"]) if name is not None and nowhere.any() else None
+    rows.skip(nowhere if names_only is None else nowhere & ~names_only, "no position")
+    if names_only is not None:
+        rows.numbers |= {"lat": np.where(nowhere, 0, lat), "lon": np.where(nowhere, 0, lon)}
+        lat = np.where(nowhere, NAME_ONLY, lat)
     rows.require("time", "lat", "lon")
     rows.reject_off_earth("lat", "lon")
     identity = _identities(rows, identity_type)
-    airborne = None
-    if "type_of_mobile" in rows:
-        kind = rows.texts["type_of_mobile"]
-        rows.skip(kind.map(lambda text: text.lower() == "base station", bool), "base station")
-        airborne = kind.map(lambda text: text.lower() == "sar airborne", bool)
-    if ais and (is_aid := identity >= 990_000_000).any():
-        rows.skip(is_aid & (identity // 1000 % 10 == 6), "virtual aid to navigation")
+    airborne = _airborne(rows, identity) if ais else None
     speed, course = _speeds(rows, ais, airborne), _courses(rows, ais)
-    name = rows.texts["name"].map(lambda text: "" if is_blank(text) else text) if "name" in rows else None
+    if ais:
+        _skip_fixed_stations(rows, identity, speed)
     lon = np.where(lon > 180, lon - 360, lon)
-    reports = Reports(rows["time"], identity, lat, lon, speed, course, airborne=airborne, name=name)
+    altitude = _altitudes(rows, ais, airborne)
+    reports = Reports(rows["time"], identity, lat, lon, speed, course, airborne=airborne, name=name, altitude=altitude)
     return reports if rows.kept.all() else reports[rows.kept]
+
+
+def _name(text: str) -> str:
+    """AIS pads a name with @."""
+    return "" if is_blank(text) else text.rstrip("@ ")
+
+
+def _says(rows: Rows, key: str, *words: str) -> np.ndarray:
+    return rows.texts[key].map(lambda text: text.lower() in words, bool) if key in rows else np.zeros_like(rows.kept)
+
+
+def _is_message(rows: Rows, *kinds: int) -> np.ndarray:
+    """A column that counts its rows may have the same heading, so the numbers must all be types of AIS."""
+    if "message_id" not in rows or (rows["message_id"] > 28).any():
+        return np.zeros_like(rows.kept)
+    return np.isin(rows["message_id"], kinds)
+
+
+def _airborne(rows: Rows, mmsi: np.ndarray) -> np.ndarray | None:
+    airborne = is_aircraft(mmsi) | _says(rows, "type_of_mobile", "sar airborne") | _is_message(rows, 9)
+    return airborne if airborne.any() else None
+
+
+def _skip_fixed_stations(rows: Rows, mmsi: np.ndarray, speed: np.ndarray | None) -> None:
+    is_base = is_base_station(mmsi, speed) | _says(rows, "type_of_mobile", "base station") | _is_message(rows, 4)
+    rows.skip(is_base, "base station")
+    rows.skip(is_virtual_aid(mmsi) | _says(rows, "virtual_aid", "true", "1"), "virtual aid to navigation")
+
+
+def _altitudes(rows: Rows, ais: bool, airborne: np.ndarray | None) -> np.ndarray | None:
+    if ais and airborne is None:
+        return None
+    altitude = rows.altitudes(bare_is_metres=ais)
+    if altitude is not None and airborne is not None:
+        return np.where(airborne & (altitude != 4095), altitude, np.nan)  # AIS's "not available"
+    if altitude is not None and "pressure_altitude" in rows:
+        return np.where(
+            np.isnan(altitude) & (np.abs(rows["pressure_altitude"]) < 1e5), rows["pressure_altitude"], altitude
+        )
+    return altitude
 
 
 def identity_key(header: Header) -> str:
@@ -44,7 +88,7 @@ def _identities(rows: Rows, identity_type: str) -> np.ndarray:
     elif identity_type == "mmsi":
         values, limit = rows.texts[key].map(number, float), 1 << 30
     elif identity_type == "icao":
-        values, limit = rows.texts[key].map(_address, float), 1 << 24
+        values, limit = rows.numbers[key] if key in rows.numbers else rows.texts[key].map(_address, float), 1 << 24
     else:
         return rows.texts[key].map(_label)
     sound = (values >= 0) & (values < limit) & (values == np.floor(values))
@@ -76,7 +120,9 @@ def _speeds(rows: Rows, ais: bool, airborne: np.ndarray | None) -> np.ndarray | 
     if ais:  # old MarineCadastre files hold the raw ten bits as a signed number
         speed = np.where((speed < 0) & (speed > -51.25 * KNOT), speed + 102.4 * KNOT, speed)
         not_available = np.abs(speed - 102.3 * KNOT) < 0.01
-        speed[not_available if airborne is None else not_available & ~airborne] = np.nan
+        if airborne is not None:  # aircraft and long-range reports count whole knots
+            not_available = np.where(airborne, np.abs(speed - 1023 * KNOT) < 0.01, not_available)
+        speed[not_available | (_is_message(rows, 27) & (np.abs(speed - 63 * KNOT) < 0.01))] = np.nan
     return _within(rows, "sog", speed, 0, MAX_SPEED)
 
 

@@ -8,22 +8,33 @@ from typing import Any, Self
 import numpy as np
 
 from fusion import ConfigError, ReportingSystem, Reports, Tally
-from fusion.io import FeedClock, Rows, TableSource, in_time_order
+from fusion.io import FeedClock, Rows, TableSource, in_time_order, sample
+from fusion_reports.names import Names
 from fusion_reports.rows import identity_key, reports_of
 from fusion_reports.schemas import SCHEMAS
+from fusion_reports.services import Services
 
 _AIRCRAFT = {"targets": "aircraft", "position_std": 50.0, "velocity_std": 5.0, "id_count": 1 << 24}
 
 
 class ReportsCsv(TableSource, ReportingSystem):
-    """Decoded reports in CSV. An `mmsi` column implies AIS, and an `icao24` column the defaults of ADS-B."""
+    """Decoded reports in CSV, JSON Lines or Parquet. An `mmsi` column implies AIS, and `icao24` ADS-B."""
 
     schemas = SCHEMAS
 
     @classmethod
     def recognise(cls, path: Path) -> dict[str, Any] | None:
-        header = cls.header_of(path)
-        return {"path": path, "identity_type": identity_key(header)} if header else None
+        return cls.recognise_with(path, {})
+
+    @classmethod
+    def recognise_with(cls, path: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
+        header = cls.header_of(path, settings)
+        if header is None or (not header.separator and "nmea" in header.headings and b"VDM," in sample(path)):
+            return None  # the sentences say more than their envelope, and `ais-nmea` reads them
+        return {"path": path, "identity_type": identity_key(header)}
+
+    def tidier(self, name: str, tally: Tally) -> Services:
+        return Services(name, tally)
 
     def prepare(self) -> Self:
         found = [identity_key(rows.header) for rows in _alike(self.first_rows())]
@@ -38,11 +49,15 @@ class ReportsCsv(TableSource, ReportingSystem):
         given = self.identity_type if "identity_type" in self.model_fields_set else None
         tables = self.rows(tally) if self.live else _alike(filter(None, self.rows(tally)))
         stored = (reports_of(rows, given or identity_key(rows.header)) if rows else None for rows in tables)
+        names = Names()
         if self.live:
             clock = FeedClock(str(self.url), tally)
-            yield from (replace(heard, time=clock.times(heard.time)) if heard else None for heard in stored)
+            yield from (
+                (names.fixes(replace(heard, time=clock.times(heard.time))) or None) if heard else None
+                for heard in stored
+            )
             return
-        for reports in in_time_order(filter(None, stored), tally):
+        for reports in filter(len, map(names.fixes, in_time_order(filter(None, stored), tally))):
             columns = (reports.time, reports.identity, reports.lat, reports.lon)
             again = np.logical_and.reduce([column[1:] == column[:-1] for column in columns])
             tally.skip("duplicate", again.sum())

@@ -1,4 +1,5 @@
 import contextlib
+import math
 import socket
 import time
 import tomllib
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from pyproj import Geod
+from pyproj import Geod, Transformer
 
 from ais.loopback import free_port
 from fusion import ConfigError, FusionError, Tally
@@ -61,7 +62,7 @@ def place(lat, lon, bearing, reach):
     ],
 )
 def test_every_form_gives_the_same_plot(read, header, row, settings):
-    (scan,), tally = read(f"time,{header}", f"100,{row}", **settings)
+    (scan,), tally = read(f"time_s,{header}", f"100,{row}", **settings)
     assert_allclose(scan.values, [[9260, 90]])
     assert (scan.time, scan.origin, tally.examples) == (100, (80, 179.9), {})
 
@@ -87,7 +88,7 @@ def test_range_rates(read):
     ],
 )
 def test_likely_misreadings_are_warned_of(read, header, row, warning):
-    (only,) = read(header, *[row] * 20)[1].examples
+    (only,) = read(header.replace("time", "time_s"), *[row] * 20)[1].examples
     assert warning in only
 
 
@@ -256,3 +257,16 @@ def test_a_feed_with_a_wrong_clock_takes_the_time_of_arrival():
         (scan,) = take(feed, 1)
     assert (len(scan), scan.time >= began) == (2, True)
     assert tally.notes == {"times far from the clock; arrival time used": 2}
+
+
+def test_aircraft_plots_carry_altitudes_and_the_radars_height(read):
+    (scan,), _ = read(f"{POLAR},altitude_ft", "100,9000,10,10000", "100,9500,10,", targets="aircraft", height=25)
+    assert_allclose([scan.values[:, 0], scan.altitudes], [[9000, 9500], [3048, np.nan]])
+    assert scan.height == 25
+
+
+def test_an_aircraft_placed_on_the_ground_plane_gets_its_slant_range(read):
+    lon, lat, _ = GEOD.fwd(179.9, 80, 90, 15000)
+    (scan,), _ = read("time,lat,lon,altitude_m", f"100,{lat},{lon},9000", targets="aircraft", height=500)
+    cartesian = Transformer.from_crs(4979, 4978).transform
+    assert scan.values[0, 0] == pytest.approx(math.dist(cartesian(80, 179.9, 500), cartesian(lat, lon, 9000)), abs=1)

@@ -68,7 +68,7 @@ def test_other_files_are_not_recognised(source, content):
 
 def test_signed_and_not_available_speeds_and_courses(source):
     pairs = ["-42.4,-109.6", "102.3,360", "-0.1,-49.6", ",511", "0,0", "fast,900"]
-    content = "time,mmsi,lat,lon,sog,cog\n" + "".join(f"{n},1,5,5,{pair}\n" for n, pair in enumerate(pairs))
+    content = "time_s,mmsi,lat,lon,sog,cog\n" + "".join(f"{n},1,5,5,{pair}\n" for n, pair in enumerate(pairs))
     reports, tally = everything(source(content))
     assert_allclose(reports.speed / KNOT, [60, np.nan, np.nan, np.nan, 0, np.nan])
     assert_allclose(reports.course, [300, np.nan, np.nan, np.nan, 0, np.nan])
@@ -90,7 +90,7 @@ def test_what_is_no_ship_is_skipped_and_what_is_wrong_is_rejected(source):
     reports, tally = everything(source(DANISH_HEADER + "".join(DANISH_ROW.replace(*change) for change in changes)))
     assert reports.identity.tolist() == [111219501, 219000123, 821900123]
     assert reports.airborne.tolist() == [True, False, False]
-    assert tally.skipped == {"duplicate": 1, "base station": 1, "virtual aid to navigation": 1, "no position": 1}
+    assert tally.skipped == {"duplicate": 1, "base station": 1, "virtual aid to navigation": 1}
     assert tally.rejected == {"lat out of range": 1, "unreadable mmsi": 1}
 
 
@@ -117,7 +117,7 @@ def test_identities_are_text_unless_their_type_says_otherwise(source):
 
 
 def test_a_speed_of_unknown_unit_is_not_guessed(source):
-    content = "time,id,lat,lon,speed\n1,a,5,5,36\n"
+    content = "time_s,id,lat,lon,speed\n1,a,5,5,36\n"
     reports, tally = everything(source(content))
     assert reports.speed is None
     assert "speed has no unit" in next(iter(tally.examples))
@@ -186,9 +186,49 @@ def test_any_order_packing_and_split_gives_the_same_reports(tmp_path, source, mo
     [
         ("adsb/OpenSky_Plane_States.csv", 6052, 84),
         ("ais/solent.csv", 18623, 91),
-        ("ais-dialects/marinecadastre_20230111_head.csv", 1000, 1000),
+        ("ais-dialects/marinecadastre_20230111_head.csv", 1000, 999),
     ],
 )
 def test_public_recordings(data, name, rows, targets):
     reports, tally = everything(ReportsCsv(**ReportsCsv.recognise(data / name)))
     assert (tally.read, tally.rejected, len(set(reports.identity))) == (rows, {}, targets)
+
+
+def test_the_form_of_an_mmsi_tells_aircraft_base_stations_and_virtual_aids(source):
+    speeds = {111219901: 102.3, 111111111: 5, 2190047: 0, 2190048: 9, 1193046: 0, 992196001: 0, 992191001: 0}
+    content = "time,mmsi,lat,lon,sog\n" + "".join(f"{NOON},{mmsi},5,5,{knots}\n" for mmsi, knots in speeds.items())
+    reports, tally = everything(source(content))
+    assert reports.identity.tolist() == [1193046, 2190048, 111111111, 111219901, 992191001]
+    assert reports.airborne.tolist() == [False, False, False, True, False]
+    assert reports.speed[3] == pytest.approx(102.3 * KNOT)
+    assert tally.skipped == {"base station": 1, "virtual aid to navigation": 1}
+
+
+@pytest.mark.parametrize("key", ["mmsi", "id", "icao24"])
+def test_a_name_on_a_row_with_no_position_goes_to_later_fixes(source, key):
+    rows = [(20, "7,5,5,"), (10, "7,5,5,"), (10, "7,,,ANNA"), (0, "7,5,5,"), (30, "8,5,5,"), (5, ",,,X"), (40, ",5,5,")]
+    content = f"time,{key},lat,lon,name\n" + "".join(f"{NOON + time},{cells}\n" for time, cells in rows)
+    assert everything(source(content))[0].name.tolist() == ["", "ANNA", "ANNA", "", ""]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "metres"),
+    [
+        ("baroaltitude,geoaltitude", "3000,3048", 3048),
+        ("baroaltitude,geoaltitude", "3048,", 3048),
+        ("alt_baro", "10000", 3048),
+        ("alt_baro", "ground", np.nan),
+        ("Altitude (ft)", "10000", 3048),
+        ("flight_level", "100", 3048),
+    ],
+)
+def test_altitudes_are_metres(source, headings, cells, metres):
+    reports, tally = everything(source(f"time,icao24,lat,lon,{headings}\n{NOON},a,5,5,{cells}\n"))
+    assert_allclose(reports.altitude, [metres])
+    assert not tally.examples
+
+
+def test_an_altitude_of_unknown_unit_is_not_guessed(source):
+    reports, tally = everything(source(f"time,icao24,lat,lon,altitude\n{NOON},a,5,5,10000\n"))
+    assert reports.altitude is None
+    assert "altitude_ft" in next(iter(tally.examples))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from fusion import ConfigError, FusionError, Tally
 from fusion.io import blocks
-from fusion.io.tables import table
+from fusion.io.tables import formats
 from fusion.io.tables.cells import number
 from fusion.io.tables.columns import DATE, LAT, LENGTH, TIME, Column, Schema
 from fusion.io.tables.dialect import Dialect
@@ -29,7 +29,7 @@ def read(tmp_path):
     def read(content, **dialect):
         path, tally, columns = tmp_path / "t.csv", Tally(), {}
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        for rows in table.read_table(path, [SCHEMA], tally, Dialect(**dialect)):
+        for rows in formats.read_table(path, [SCHEMA], tally, Dialect(**dialect)):
             rows.require("time", "lat")
             for key in rows.header.places:
                 columns.setdefault(key, []).extend(rows[key][rows.kept].tolist())
@@ -188,7 +188,7 @@ def test_the_hour_that_comes_twice_is_not_guessed(read):
         ("time,lat,lat\n1,2,3\n", {}, "two columns are called 'lat'"),
         ("time,lat,range\ns,deg,cables\n1,2,3\n", {}, "t.csv:2: the unit 'cables' of range is unknown"),
         ("1709294400,50.5\n", {}, "no known heading"),
-        (b"PAR1\0\0", {}, "not a CSV file"),
+        (b"PAR1\0\0", {}, "damaged, cut short"),
         (CLEAN, {"columns": {"rang": "range"}}, "did you mean range"),
         (CLEAN, {"columns": {"range": "Dist"}}, "columns names 'Dist'"),
     ],
@@ -208,7 +208,7 @@ def test_columns_are_mapped_ignored_and_supplied(read):
 @pytest.mark.parametrize("block_bytes", [64, 1 << 20])
 def test_each_bad_line_is_counted_with_its_number_and_costs_no_other(read, monkeypatch, block_bytes):
     monkeypatch.setattr(blocks, "BLOCK_BYTES", block_bytes)
-    lines = ["time,lat,name", "1,1,a", "", "2,north,b", "3,3", '4,4,"open', "5,5,e", "6,6,5,f", "x" * 9000, "8,,h"]
+    lines = ["time_s,lat,name", "1,1,a", "", "2,north,b", "3,3", '4,4,"open', "5,5,e", "6,6,5,f", "x" * 9000, "8,,h"]
     columns, tally = read("\n".join([*lines, "soon,9,i", "10,10,j"]))
     assert columns["lat"] == [1, 4, 5, 10]
     assert (tally.read, tally.used) == (10, 4)
@@ -249,7 +249,7 @@ def test_no_input_crashes_it(tmp_path_factory, header, pieces, dialect):
     path, tally, kept = tmp_path_factory.getbasetemp() / "fuzz.csv", Tally(), 0
     path.write_bytes(header.encode() + b"".join(pieces))
     with contextlib.suppress(FusionError):
-        for rows in table.read_table(path, [SCHEMA], tally, Dialect(**dialect)):
+        for rows in formats.read_table(path, [SCHEMA], tally, Dialect(**dialect)):
             rows.require("time", "lat")
             kept += rows.kept.sum()
         assert tally.used == kept

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 KNOT = 1852 / 3600
@@ -22,6 +22,7 @@ LENGTH = _units(
     ("yd yds yards", 0.9144),
     ("ft feet", 0.3048),
 )
+_HEIGHT = _units(("m meter meters metre metres", 1.0), ("km", 1000.0), ("ft feet", 0.3048), ("fl", 30.48))
 ANGLE = _units(("deg degs degree degrees dd degt degtrue true", 1.0), ("rad radian radians", 180 / math.pi))
 SPEED = _units(("mps ms", 1.0), ("kn kt kts knot knots", KNOT), ("kmh kph", 1 / 3.6), ("mph", 0.44704))
 TICKS = _units(  # per second; 0 leaves it to the size of the number
@@ -34,6 +35,7 @@ TICKS = _units(  # per second; 0 leaves it to the size of the number
 )
 
 
+@lru_cache(4096)
 def plain(name: str) -> str:
     """A heading without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name.replace("°", "deg")).casefold())
@@ -73,8 +75,10 @@ class Schema:
         return self.required | self.optional
 
 
+_TIMED = "ais_pos position pos fix gps ais report msg message event rx received"
 TIME = Column(
-    "time timestamp datetime base_date_time date_time_utc utc_time utc unix_time epoch epoch_time time_of_day tod ts t",
+    "time timestamp datetime base_date_time date_time_utc utc_time utc unix_time epoch epoch_time time_of_day tod ts t "
+    + " ".join(f"{what}_{name}" for what in _TIMED.split() for name in ("time", "timestamp", "datetime")),
     "time",
     TICKS,
 )
@@ -82,3 +86,9 @@ DATE = Column("date date_utc utc_date", "text")
 """Under the key `date`, it completes times of day."""
 LAT = Column("lat latitude", units=ANGLE)
 LON = Column("lon longitude long lng", units=ANGLE)
+ALTITUDE = Column(
+    "altitude geo_altitude alt_geom alt baro_altitude alt_baro flight_level",
+    units=_HEIGHT,
+    usual_unit={"geo_altitude": "m", "baro_altitude": "m", "alt_geom": "ft", "alt_baro": "ft", "flight_level": "fl"},
+)
+"""A bare `altitude` or `alt` is as often feet as metres: see `Rows.altitudes`."""

@@ -1,17 +1,19 @@
 """The settings that say what a table does not say of itself."""
 
 import datetime
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from fusion.io.dates import ZoneName
 from fusion.io.tables.columns import plain
 from fusion.settings import Settings
+from fusion.tally import Tally
 
 
 class Dialect(Settings):
-    """How a CSV file is written. Most files need none of this."""
+    """How a table is written. Most files need none of this."""
 
     columns: dict[str, str] = Field(
         {}, description='Your headings by our names and units, as in `{ range_nm = "Dist" }`; `""` ignores a column.'
@@ -23,6 +25,10 @@ class Dialect(Settings):
     )
     timezone: ZoneName = "UTC"
     encoding: str | None = Field(None, description="The code page of text that is not Unicode, such as `cp1251`.")
+
+    def tidier(self, name: str, tally: Tally) -> Callable[[dict[str, Any]], dict[str, Any] | None]:
+        """Override this to change each record of a JSON file or feed before it is read. None skips a record."""
+        return lambda record: record
 
     @field_validator("columns")
     @classmethod

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -61,8 +61,25 @@ def find(name: str, lines: list[bytes], schemas: Sequence[Schema], dialect: Dial
     lines = [line[:MAX_LINE] for line in lines[: MAX_TITLE + 1]]
     first = next((line for line in lines if line.strip()), b"")
     implied = next((s.header for s in schemas if s.first_row and re.match(s.first_row, first)), ())
+    return _first_fit(
+        name, _candidates(lines, list(dialect.header or implied), dialect.encoding), schemas, dialect, first
+    )
+
+
+def among(name: str, headings: list[str], schemas: Sequence[Schema], dialect: Dialect) -> Header:
+    """The same for a table that names its own columns. It has no separator."""
+    return _first_fit(name, [("", headings, 0)], mapped(schemas, dialect), dialect, None)
+
+
+def _first_fit(
+    name: str,
+    candidates: Iterable[tuple[str, list[str], int]],
+    schemas: list[Schema],
+    dialect: Dialect,
+    first: bytes | None,
+) -> Header:
     near = []
-    for separator, headings, number in _candidates(lines, list(dialect.header or implied), dialect.encoding):
+    for separator, headings, number in candidates:
         names = [plain(heading) for heading in headings]
         for schema in schemas:
             header = Header(schema, separator, headings, _places(headings, names, schema, dialect), number)
@@ -125,14 +142,14 @@ def _check(where: str, header: Header, names: list[str], dialect: Dialect) -> No
             raise ConfigError(f"{where}: two columns are called {heading!r}; rename one")
 
 
-def _not_found(name: str, first: bytes, near: list[Header]) -> ConfigError:
+def _not_found(name: str, first: bytes | None, near: list[Header]) -> ConfigError:
     best = min(near, key=lambda header: (not header.places, len(header.missing), -len(header.places)), default=None)
-    if best and best.places:
+    if best and (best.places or first is None):
         lacking = " or ".join(best.missing)
         remedy = f'name yours, as in columns = {{ {best.missing[0]} = "My heading" }}'
         return ConfigError(f"{name}:{best.lines or 1}: no {lacking} column among {_shown(best)}; {remedy}")
-    if b"\0" in first or first.startswith((b"\xd0\xcf", b"PAR1", b"<?xml")):
-        return ConfigError(f"{name}: this is not a CSV file; save it as one")
+    if first is None or b"\0" in first or first.startswith(b"<?xml"):
+        return ConfigError(f"{name}: this is not a CSV, JSON Lines or Parquet file; save it as one")
     return ConfigError(
         f"{name}: no known heading in its first {MAX_TITLE} lines, which begin {decode(first[:60], None)!r}; "
         "name its headings with columns, or give the missing ones with header"

@@ -1,6 +1,7 @@
 """What a table's first rows show: a row of units, and how numbers and times are written."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from fusion.io.tables.records import Kind
 from fusion.io.tables.times import HHMMSS
 from fusion.tally import Tally
 
-_SAMPLE_ROWS = 100
+SAMPLE_ROWS = 100
 _ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+(0[89]|1\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(?P<zone>Z|[-+][\d:]+)?")
 _COMPACT = re.compile(r"(19|20)\d{12}(?!\d)")
@@ -50,28 +51,30 @@ def with_units(header: Header, block: Block) -> Header | None:
     return replace(header, places=places)
 
 
-def study(header: Header, block: Block, dialect: Dialect, tally: Tally) -> Layout | None:
-    """None if the block has no number or time to go by."""
-    lines = block.data.lstrip(b"\n").split(b"\n", _SAMPLE_ROWS)[:-1]
-    rows = [split(line, header.separator) for line in lines]
-    sample = {
-        key: [decode(row[place.position], None) for row in rows if len(row) > place.position]
-        for key, place in header.places.items()
-        if header.columns[key].kind != "text"
-    }
+def sampler(block: Block, separator: str) -> Callable[[int], list[str]]:
+    """What gives a column's first cells, by its position."""
+    rows = [split(line, separator) for line in block.data.lstrip(b"\n").split(b"\n", SAMPLE_ROWS)[:-1]]
+    return lambda position: [decode(row[position], None) if position < len(row) else "" for row in rows]
+
+
+def study(
+    header: Header, cells_at: Callable[[int], list[str]], dialect: Dialect, name: str, tally: Tally
+) -> Layout | None:
+    """None if there is no number or time to go by."""
+    sample = {key: cells_at(at.position) for key, at in header.places.items() if header.columns[key].kind != "text"}
     if not any(map(any, sample.values())):
         return None
     types = dict.fromkeys(header.places, Kind.TEXT)
     for key, cells in sample.items():
-        if len(cells) > 1 and all(map(_ROUNDED.fullmatch, cells)):
-            where = f"{block.origin} ({key} {cells[0]})"
+        if len(given := list(filter(None, cells))) > 1 and all(map(_ROUNDED.fullmatch, given)):
+            where = f"{name} ({key} {given[0]})"
             tally.note("a spreadsheet seems to have cut long numbers short; use the original file", where)
         if header.columns[key].kind == "time":
             day_known = bool(dialect.date) or "date" in header.places
             types[key] = _time_type(next(filter(None, cells), ""), dialect.timezone, day_known)
         else:
             types[key] = Kind.NUMBER
-    return Layout(types, _decimal_marks(block.origin, sample, header.separator))
+    return Layout(types, _decimal_marks(name, sample, header.separator))
 
 
 def _decimal_marks(name: str, sample: dict[str, list[str]], separator: str) -> dict[str, str]:

@@ -1,8 +1,8 @@
 """A block of lines cut into columns: by pyarrow when it is clean, and else line by line."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -31,8 +31,33 @@ class Cells(NamedTuple):
     values: list[bytes]
     codes: np.ndarray
 
+    @staticmethod
+    def of(cells: Iterable[bytes]) -> "Cells":
+        seen: dict[bytes, int] = {}
+        codes = [seen.setdefault(cell, len(seen)) for cell in cells]
+        return Cells(list(seen), np.array(codes, int))
 
-Records = tuple[np.ndarray, dict[str, np.ndarray | Cells]]
+
+class Instants(NamedTuple):
+    """A column of dates with times, as seconds from 1970."""
+
+    seconds: np.ndarray
+    local: bool
+    """Whether they name no zone."""
+
+
+class Typed(Protocol):
+    """Some rows of a table whose values have types. Its columns go by position."""
+
+    def sample(self, position: int, count: int) -> list[str]: ...
+
+    def cells(self, position: int) -> Cells: ...
+
+    def numbers(self, position: int) -> np.ndarray | Instants | None:
+        """None if the column holds anything else."""
+
+
+Records = tuple[np.ndarray, dict[str, np.ndarray | Cells | Instants]]
 """Each record's line within the block, from 0, and the columns."""
 
 
@@ -74,19 +99,31 @@ def at_once(block: Block, header: Header, types: dict[str, Kind], decimal: str) 
     return np.arange(len(ends)), {key: _column(table[name].chunk(0), types[key]) for key, name in names.items()}
 
 
-def _column(array: Any, kind: Kind) -> np.ndarray | Cells:
-    """Straight from the buffers, since pyarrow's own conversion imports pandas."""
+def _column(array: Any, kind: Kind) -> np.ndarray | Cells | Instants:
     if kind is Kind.TEXT:
-        return Cells(array.dictionary.to_pylist(), np.frombuffer(array.indices.buffers()[1], np.int32, len(array)))
-    valid, data = array.buffers()
+        return cells_of(array)
     if kind is Kind.NUMBER:
-        values = np.frombuffer(data, float, len(array))
-    else:
-        values = np.frombuffer(data, np.int64, len(array)) // 1000 / 1e6  # whole microseconds are exact as floats
-    if array.null_count:
-        given = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(array), bitorder="little")
-        return np.where(given, values, np.nan)
-    return values
+        return floats_of(array)
+    nanoseconds = np.frombuffer(array.buffers()[1], np.int64, len(array))
+    return Instants(_or_nan(array, nanoseconds // 1000 / 1e6), local=False)  # whole microseconds are exact as floats
+
+
+def cells_of(array: Any) -> Cells:
+    """An Arrow dictionary, straight from its buffers, since pyarrow's own conversion imports pandas."""
+    codes = np.frombuffer(array.indices.buffers()[1] or b"", np.int32, len(array))
+    return Cells([cell or b"" for cell in array.dictionary.to_pylist()], codes)
+
+
+def floats_of(array: Any) -> np.ndarray:
+    """Likewise an array of doubles."""
+    return _or_nan(array, np.frombuffer(array.buffers()[1] or b"", float, len(array), 8 * array.offset))
+
+
+def _or_nan(array: Any, values: np.ndarray) -> np.ndarray:
+    if not array.null_count:
+        return values
+    given = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")[array.offset :]
+    return np.where(given[: len(array)], values, np.nan)
 
 
 def one_by_one(block: Block, header: Header, encoding: str | None, tally: Tally) -> Records:
@@ -116,12 +153,8 @@ def one_by_one(block: Block, header: Header, encoding: str | None, tally: Tally)
         else:
             lines.append(line)
             records.append(cells + [b""] * (needed - len(cells)))
-    columns: dict[str, np.ndarray | Cells] = {}
-    for key, place in header.places.items():
-        seen: dict[bytes, int] = {}
-        codes = [seen.setdefault(record[place.position], len(seen)) for record in records]
-        columns[key] = Cells(list(seen), np.array(codes, int))
-    return np.array(lines, int), columns
+    places = header.places.items()
+    return np.array(lines, int), {key: Cells.of(record[at.position] for record in records) for key, at in places}
 
 
 def _has_number(cells: list[bytes]) -> bool:

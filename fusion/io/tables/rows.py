@@ -34,16 +34,29 @@ class Rows:
 
     def __getitem__(self, key: str) -> np.ndarray:
         """A column; text comes as an object array of `str`."""
-        return self.numbers[key] if key in self.numbers else self.texts[key].map()
+        return self.texts[key].map() if self.header.columns[key].kind == "text" else self.numbers[key]
 
     def batch(self, schemas: Sequence[Schema]) -> Batch:
         """The sound rows, with every column that any of the schemas has."""
-        self.require(*(key for key in self.header.schema.required if key in self.numbers))
+        self.require(*(key for key in self.header.schema.required if self.header.columns[key].kind != "text"))
         columns = {"time": self["time"]}
         for key, column in (item for schema in schemas for item in schema.columns.items()):
             blank = np.array("", object) if column.kind == "text" else np.nan
             columns[key] = self[key] if key in self else np.full(len(self.kept), blank)
         return Batch(**columns)[self.kept]
+
+    def altitudes(self, bare_is_metres: bool = False) -> np.ndarray | None:
+        """The `altitude` column in metres, NaN where it is not known; None if there is none, or it has no unit."""
+        if "altitude" not in self:
+            return None
+        position, spelling, unit = self.header.places["altitude"]
+        if not (unit or bare_is_metres or spelling in self.header.columns["altitude"].usual_unit):
+            heading = self.header.headings[position]
+            self.warn(
+                f'{heading} has no unit and is not used; set columns = {{ altitude_ft = "{heading}" }} or altitude_m'
+            )
+            return None
+        return np.where((self["altitude"] > -1000) & (self["altitude"] < 1e5), self["altitude"], np.nan)
 
     def require(self, *keys: str, unless: np.ndarray | None = None) -> None:
         """Reject the rows that lack one of these numbers."""
@@ -80,6 +93,8 @@ class Rows:
         where = self.block.where(self.block.first_line + line)
         if key is None or key not in self:
             return where
+        if not self.header.separator:
+            return f"{where} ({str((self.texts[key].map() if key in self.texts else self[key])[rows.argmax()])[:40]!r})"
         cells = split(self.block.data.split(b"\n", line + 1)[line], self.header.separator)
         position = self.header.places[key].position
         cell = cells[position] if position < len(cells) else b""

@@ -1,25 +1,28 @@
 """A base for sources whose input is a table."""
 
-import io
 import re
 import time
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from pydantic import PrivateAttr
 
-from fusion.errors import ConfigError
+from fusion.errors import ConfigError, FusionError
 from fusion.io import files
-from fusion.io.blocks import BLOCK_BYTES, Block, sample
+from fusion.io.blocks import Block
 from fusion.io.ordering import Batch, by_time, in_time_order
 from fusion.io.sources import FilesOrFeed
 from fusion.io.tables.columns import Schema
 from fusion.io.tables.dialect import Dialect
+from fusion.io.tables.formats import open_table, read_table
+from fusion.io.tables.formats.arrow import open_arrow
+from fusion.io.tables.formats.json_lines import JsonLines, is_json
 from fusion.io.tables.header import Header, find, mapped
 from fusion.io.tables.rows import Rows
-from fusion.io.tables.table import Table, read_stream, read_table
+from fusion.io.tables.table import Table
 from fusion.io.vetting import FeedClock
 from fusion.tally import Tally
 
@@ -28,17 +31,32 @@ _WORDS = re.compile(rb"(?m)^([^\d\n]*\n)")
 
 
 class TableSource(FilesOrFeed, Dialect):
-    """A source that reads a table from files or a live feed."""
+    """A source that reads a table from CSV, JSON Lines or Parquet files, or from a live feed of lines."""
 
     schemas: ClassVar[Sequence[Schema]]
     """The forms that the table may take. The first that its header fits is used."""
 
+    _table: Any = PrivateAttr(None)
+
     @classmethod
-    def header_of(cls, path: Path) -> Header | None:
-        """For `recognise`: the file's header, if it fits a schema."""
+    def of(cls, table: Any, **settings: Any) -> Self:
+        """A source that reads a `pyarrow.Table` in place of files."""
+        source = cls(path=Path("table"), **settings)
+        source._table = table
+        return source
+
+    @classmethod
+    def header_of(cls, path: Path, settings: dict[str, Any]) -> Header | None:
+        """For `recognise_with`: the file's header, if it fits a schema when read with these settings."""
+        given = {key: value for key, value in settings.items() if key in Dialect.model_fields}
+        Dialect.from_options(given, flag="--set ")
+        source = cls.model_construct(path=path, **given)
+        mapped(cls.schemas, source)
         try:
-            return find(str(path), sample(path).split(b"\n"), cls.schemas, Dialect())
-        except ConfigError:
+            with files.opened(path) as members:
+                headers = (open_table(name, stream, cls.schemas, source, Tally())[0] for name, stream in members)
+                return next(headers, None)
+        except FusionError:
             return None
 
     def check_input(self) -> None:
@@ -47,15 +65,21 @@ class TableSource(FilesOrFeed, Dialect):
     def first_rows(self) -> Iterator[Rows]:
         """For `prepare`: the start of each file, which raises most of the errors that `rows` would."""
         mapped(self.schemas, self)
+        if self._table is not None:
+            yield from islice(open_arrow(self._table, self.schemas, self, Tally())[1], 1)
+            return
         super().check_input()
         for path in files.expand(self.path) if self.path else ():
-            start = io.BytesIO(files.head(path, BLOCK_BYTES))
-            yield from islice(read_stream(files.name_of(path), start, self.schemas, self, Tally()), 1)
+            with files.opened(path) as members:
+                for name, stream in islice(members, 1):
+                    yield from islice(open_table(name, stream, self.schemas, self, Tally())[1], 1)
         if self.url and self.header:
             yield Table(find(self.url, [], self.schemas, self), self, Tally()).rows(Block(self.url, 1, b""))
 
     def rows(self, tally: Tally) -> Iterator[Rows | None]:
         """The rows as they are stored or sent, and None whenever a feed has no more."""
+        if self._table is not None:
+            return open_arrow(self._table, self.schemas, self, tally)[1]
         if self.path is None:
             return self._heard(tally)
         return read_table(self.path, self.schemas, tally, self)
@@ -82,8 +106,14 @@ class TableSource(FilesOrFeed, Dialect):
 
     def _heard(self, tally: Tally) -> Iterator[Rows | None]:
         """A line with no digit may be a header, since each connection may bring its own."""
-        table = None
-        for origin, number, data in next(self.lines(tally)):
+        table, blocks = None, next(self.lines(tally))
+        for origin, number, data in blocks:
+            if table is None and is_json(data):
+                reader = JsonLines(origin, self.schemas, self, tally, live=True)
+                for block in chain([Block(origin, number, data)], blocks):
+                    yield from reader.heard(block)
+                    yield None
+                return
             for piece in filter(None, _WORDS.split(data)):
                 block = Block(origin, number, piece)
                 number += piece.count(b"\n")

@@ -1,45 +1,24 @@
-"""The one reader of CSV tables."""
+"""A table's cells, from any format, as numbers in our units, times and text."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from functools import partial
-from itertools import chain, dropwhile
-from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 import numpy as np
 
-from fusion.io import files
-from fusion.io.blocks import Block, read_blocks
+from fusion.io.blocks import Block
 from fusion.io.dates import LATEST
 from fusion.io.tables import records
 from fusion.io.tables.cells import UNREADABLE, Text, decode, quantity
-from fusion.io.tables.columns import Schema
 from fusion.io.tables.dialect import Dialect
-from fusion.io.tables.header import MAX_TITLE, Header, find
-from fusion.io.tables.layout import Layout, study, with_units
+from fusion.io.tables.header import Header
+from fusion.io.tables.layout import SAMPLE_ROWS, Layout, sampler, study, with_units
 from fusion.io.tables.rows import Rows
 from fusion.io.tables.times import Clock
+from fusion.io.tables.timing import with_best_time
 from fusion.tally import Tally
 
 _PRINTABLE = bytes(range(32, 127)) + b"\n"
-
-
-def read_table(
-    path: Path | list[Path], schemas: Sequence[Schema], tally: Tally, dialect: Dialect | None = None
-) -> Iterator[Rows]:
-    """The rows of files as they are stored. Each file takes the first schema that its header fits."""
-    for name, stream in files.streams(path, tally):
-        yield from read_stream(name, stream, schemas, dialect or Dialect(), tally)
-
-
-def read_stream(
-    name: str, stream: BinaryIO, schemas: Sequence[Schema], dialect: Dialect, tally: Tally
-) -> Iterator[Rows]:
-    blocks = dropwhile(lambda block: block.data.isspace(), read_blocks(name, stream))
-    if (first := next(blocks, None)) is None:
-        return tally.note("empty file", name)
-    header = find(name, first.data.split(b"\n", MAX_TITLE + 1), schemas, dialect)
-    yield from map(Table(header, dialect, tally).rows, chain([first.without_first(header.lines)], blocks))
 
 
 class Table:
@@ -51,33 +30,62 @@ class Table:
         self._clocks: dict[str, Clock] = {}
 
     def rows(self, block: Block) -> Rows:
+        """From lines of CSV."""
         if self._layout is None:
             if header := with_units(self._header, block):
                 self._header, block = header, block.without_first(1)
-            self._layout = study(self._header, block, self._dialect, self._tally)
+            self._study(sampler(block, self._header.separator), block.origin)
         clean = None
         if self._layout and block.data:
             decimal = "," if "," in self._layout.decimals.values() else "."
             clean = records.at_once(block, self._header, self._layout.types, decimal)
-        lines, columns = clean or records.one_by_one(block, self._header, self._dialect.encoding, self._tally)
+        rows = self._converted(
+            block, *clean or records.one_by_one(block, self._header, self._dialect.encoding, self._tally)
+        )
+        if clean and (maybe_blank := np.isnan(next(iter(rows.numbers.values())))).any():  # pyarrow keeps blank rows
+            content = block.data.split(b"\n")
+            rows.kept[maybe_blank] = [bool(content[line].strip(b' \t,;|"')) for line in rows.lines[maybe_blank]]
+        self._tally.read += int(rows.kept.sum())
+        return rows
+
+    def typed_rows(self, block: Block, lines: np.ndarray, typed: records.Typed) -> Rows:
+        """From values that have types already. A text column that holds numbers is given as both."""
+        if self._layout is None:
+            self._study(lambda position: typed.sample(position, SAMPLE_ROWS), block.origin)
+        columns: dict[str, Any] = {}
+        both = {}
+        for key, place in self._header.places.items():
+            values, kind = typed.numbers(place.position), self._header.columns[key].kind
+            is_text = self._layout is None or self._layout.types[key] is records.Kind.TEXT
+            if isinstance(values, np.ndarray) and kind == "text":
+                both[key] = values
+            fits = kind == "time" if isinstance(values, records.Instants) else values is not None and not is_text
+            columns[key] = values if fits else typed.cells(place.position)
+        rows = self._converted(block, lines, columns)
+        rows.numbers |= both
+        self._tally.read += len(lines)
+        return rows
+
+    def _study(self, sample: Callable[[int], list[str]], name: str) -> None:
+        self._header = with_best_time(self._header, sample, self._dialect, name, self._tally, self._live)
+        self._layout = study(self._header, sample, self._dialect, name, self._tally)
+
+    def _converted(self, block: Block, lines: np.ndarray, columns: dict[str, Any]) -> Rows:
         texts = {key: self._text(key, c, block) for key, c in columns.items() if isinstance(c, records.Cells)}
-        numbers = {key: column for key, column in columns.items() if isinstance(column, np.ndarray)}
+        numbers = {key: column for key, column in columns.items() if key not in texts}
         with np.errstate(all="ignore"):
             for key, column in self._header.columns.items():
-                if column.kind == "time" and len(lines):
-                    numbers[key] = self._times(key, numbers.get(key), texts, block)
+                if column.kind == "time":
+                    numbers[key] = self._times(key, numbers.get(key), texts, block) if len(lines) else np.empty(0)
                 elif column.kind != "text":
                     numbers[key] = self._quantities(key, numbers.get(key), texts)
-        kept = np.ones(len(lines), bool)
-        if clean and (maybe_blank := np.isnan(next(iter(numbers.values())))).any():  # pyarrow keeps blank rows
-            content = block.data.split(b"\n")
-            kept[maybe_blank] = [bool(content[line].strip(b' \t,;|"')) for line in lines[maybe_blank]]
-        self._tally.read += int(kept.sum())
-        return Rows(self._header, block, lines, numbers, texts, self._tally, kept)
+        return Rows(self._header, block, lines, numbers, texts, self._tally, np.ones(len(lines), bool))
 
     def _text(self, key: str, cells: records.Cells, block: Block) -> Text:
         joined, encoding = b"\n".join(cells.values), self._dialect.encoding
-        if cells.values and not joined.translate(None, _PRINTABLE):  # all at once, as most are plain
+        if joined.count(b"\n") == len(cells.values) - 1 and not joined.translate(
+            None, _PRINTABLE
+        ):  # all at once, as most are plain
             return Text(list(map(str.strip, joined.decode().split("\n"))), cells.codes)
         is_utf8 = joined.decode(errors="ignore").encode() == joined
         if not is_utf8 and encoding is None and self._header.columns[key].kind == "text":
@@ -94,11 +102,14 @@ class Table:
             return values * factor
         return texts[key].map(partial(quantity, decimal=self._decimal(key), units=column.units, factor=factor), float)
 
-    def _times(self, key: str, values: np.ndarray | None, texts: dict[str, Text], block: Block) -> np.ndarray:
+    def _times(self, key: str, values: Any, texts: dict[str, Text], block: Block) -> np.ndarray:
         if key not in self._clocks:
             self._clocks[key] = Clock(block.origin, self._header, key, self._dialect, self._live)
+        clock = self._clocks[key]
         if values is None:
-            values = self._clocks[key].from_text(texts[key], self._decimal(key), texts.get("date"))
-        elif self._layout and self._layout.types[key] is records.Kind.NUMBER:
-            values = self._clocks[key].from_numbers(values, texts.get("date"))
-        return np.where((values < 0) | (values > LATEST), UNREADABLE, values)
+            times = clock.from_text(texts[key], self._decimal(key), texts.get("date"))
+        elif isinstance(values, records.Instants):
+            times = clock.from_local(values.seconds) if values.local else values.seconds
+        else:
+            times = clock.from_numbers(values, texts.get("date"))
+        return clock.credible(np.where((times < 0) | (times > LATEST), UNREADABLE, times), self._tally)

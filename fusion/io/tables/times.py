@@ -11,8 +11,11 @@ from fusion.io.dates import DAY, EPOCH, LATEST, YEAR_LAST, midnight, offsets_at,
 from fusion.io.tables.cells import EMPTY, UNREADABLE, Text, is_blank, number
 from fusion.io.tables.dialect import Dialect
 from fusion.io.tables.header import Header
+from fusion.io.vetting import UNSET, unrolled
+from fusion.tally import Tally
 
 _SPREADSHEET_EPOCH = 25569  # the serial number of 1970's first day
+_GPS_EPOCH = 315_964_800
 HHMMSS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d([.,]\d+)?")
 
 
@@ -36,6 +39,7 @@ class Clock:
         self._zone = zone(dialect.timezone)
         self._last_clock, self._days = np.nan, 0
         self._begun = False
+        self._newest = np.nan
         self._doubt = ""
         self._packed: bool | None = None
         """Whether 120059 is 12:00:59. The first time decides: seconds since midnight never have six digits."""
@@ -50,7 +54,7 @@ class Clock:
         if not len(known):
             return values
         if 0 < self._ticks < 1:  # a spreadsheet's days
-            return self._from_local(np.round((values - _SPREADSHEET_EPOCH) * DAY, 3))
+            return self.from_local(np.round((values - _SPREADSHEET_EPOCH) * DAY, 3))
         if self._ticks or known.max() <= LATEST:
             seconds = values / (self._ticks or 1)
         else:
@@ -72,7 +76,7 @@ class Clock:
         if self._packed:
             cells = Text(list(map(_with_colons, cells.values)), cells.codes)
         numbers, clocks, days, offsets = cells.map(lambda text: self._parse(text, decimal), float).reshape(-1, 4).T
-        written = np.where(np.isinf(clocks), UNREADABLE, self._from_local(days + clocks, offsets))
+        written = np.where(np.isinf(clocks), UNREADABLE, self.from_local(days + clocks, offsets))
         times = np.where(np.isnan(numbers), written, self._seconds(numbers, dates))
         if (bare := np.isfinite(clocks) & np.isnan(days)).any():
             clocks = np.where(bare, clocks, np.nan)
@@ -82,6 +86,21 @@ class Clock:
                 times[bare], example = UNREADABLE, cells.values[cells.codes[bare.argmax()]]
                 self._doubt = f"the time {example!r} has no date; set one, as in date = 2024-03-01"
         return self._vetted(times)
+
+    def credible(self, times: np.ndarray, tally: Tally) -> np.ndarray:
+        """Beside sound times, those of a clock that was not set are unreadable, and an old GPS's are put right."""
+        known = times[np.isfinite(times)]
+        if self._live or not len(known):  # a feed is held against this machine's clock
+            return times
+        if np.isnan(self._newest) and (np.abs(known - _GPS_EPOCH) < 2 * DAY).all():
+            raise ConfigError(f"{self._name}: its times are in January 1980, where a GPS starts before it has a fix")
+        if 2 * (known > time.time() + DAY).sum() > len(known):
+            tally.note("times are in the future; check the clock, the unit and date_order", self._name)
+        times = unrolled(times, np.r_[known, self._newest], self._name, tally)
+        self._newest = np.fmax(self._newest, np.median(known[:: len(known) // 100 + 1]))
+        if self._newest > UNSET or ((known > UNSET) & (known < time.time())).sum() >= 3:
+            return np.where((times < 30 * DAY) | (np.abs(times - _GPS_EPOCH) < 30 * DAY), UNREADABLE, times)
+        return times
 
     def _vetted(self, times: np.ndarray) -> np.ndarray:
         """A doubt at the start is about the file. Among sound times, it is only a damaged line."""
@@ -131,9 +150,9 @@ class Clock:
         else:
             now = time.time() + (datetime.now(self._zone).utcoffset() or timedelta()).total_seconds()
             wall = clocks + DAY * np.round((now - clocks) / DAY)
-        return self._from_local(wall, offsets)
+        return self.from_local(wall, offsets)
 
-    def _from_local(self, wall: np.ndarray, offsets: np.ndarray | float = np.nan) -> np.ndarray:
+    def from_local(self, wall: np.ndarray, offsets: np.ndarray | float = np.nan) -> np.ndarray:
         """Where no offset is given, a time that a change of the clocks repeats or leaves out is unreadable."""
         minutes, codes = np.unique(np.nan_to_num(wall).clip(0, LATEST) // 60, return_inverse=True)
         first, second = np.array([offsets_at(minute, self._zone) for minute in minutes.tolist()]).T[:, codes]
