@@ -43,7 +43,7 @@ class ReportsCsv(TableSource, ReportingSystem):
         return self.model_copy(update={key: defaults[key] for key in defaults.keys() - self.model_fields_set})
 
     def parts(self) -> Sequence[Self]:
-        return self.each_file()
+        return self.each_file() if self._table is None else [self]
 
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         given = self.identity_type if "identity_type" in self.model_fields_set else None
