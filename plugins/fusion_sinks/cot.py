@@ -42,6 +42,14 @@ def _events(tracks: Tracks, prefix: str) -> Iterator[list]:
         yield [row.track_id, start, body]
 
 
+def _deletion(prefix: str, track: int, last_body: str) -> list:
+    """ATAK's delete task. It is ignored unless the link has all three attributes."""
+    point = last_body.partition("<detail>")[0]
+    start = f'<event version="2.0" uid="{prefix}-{track}-end" type="t-x-d-d" how="m-f"'
+    link = f'<link uid="{prefix}-{track}" relation="none" type="none"/>'
+    return [track, start, f"{point}<detail>{link}<__forcedelete/></detail>"]
+
+
 class CotSink(StreamSink):
     """A Cursor-on-Target XML event per track per step, one to a line."""
 
@@ -65,13 +73,15 @@ class CotEncoder(Encoder):
 
     def encode(self, tracks: Tracks) -> bytes:
         now = time.time() if self._sink.shift_to_now else tracks.time
-        sent = list(_events(tracks, _xml(self.memory["prefix"])))
+        prefix = _xml(self.memory["prefix"])
+        sent = list(_events(tracks, prefix))
         ended = set(tracks.ended.tolist())
         gone = [[track, start, body] for track, start, body in self.memory["sent"] if track in ended]
+        deletions = [_deletion(prefix, track, body) for track, _, body in gone]
         self.memory = self.memory | {"sent": sent}
-        lines = []
-        # An event that is stale before it starts tells a client to drop the track.
-        for events, life in ((gone, -1.0), (sent, self._sink.period + self._sink.stale)):
+        lines, holds = [], self._sink.period + self._sink.stale
+        # Some clients drop a track whose event is stale. ATAK only greys it, and must be told to delete it.
+        for events, life in ((gone, -1.0), (deletions, holds), (sent, holds)):
             times = f'time="{iso_time(now)}" start="{iso_time(now)}" stale="{iso_time(now + life)}"'
             lines += [f"{start} {times}>{body}</event>\n" for _, start, body in events]
         return "".join(lines).encode(errors="replace")

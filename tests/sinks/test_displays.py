@@ -128,6 +128,19 @@ def test_cot_events(written):
         assert (seconds(event, "time"), seconds(event, "stale")) == (tracks.time, tracks.time + 65)
 
 
+def test_cot_ends_a_track_with_the_task_that_atak_deletes_on(written):
+    sent = events(written("cot", STEPS))
+    tasks = [event for event in sent if event.get("type") == "t-x-d-d"]
+    assert [task.find("detail/link").get("uid") for task in tasks] == ["test-1", "test-3", "test-2", "test-4"]
+    for task in tasks:
+        link = task.find("detail/link")
+        assert link.get("relation") and link.get("type")
+        assert task.find("detail/__forcedelete") is not None
+        assert set(task.find("point").attrib) == {"lat", "lon", "hae", "ce", "le"}
+        assert seconds(task, "stale") > seconds(task, "start")
+        assert link.get("uid") not in [later.get("uid") for later in sent[sent.index(task) :]]
+
+
 def test_cot_uids_differ_between_runs_and_a_replay_can_be_fresh(written, monkeypatch):
     monkeypatch.setattr("fusion_sinks.cot.time", SimpleNamespace(time=lambda: 1_800_000_000.25))
     runs = [events(written("cot", STEPS[1:2], uid_prefix=None, shift_to_now=True))[0] for _ in range(2)]
