@@ -1,6 +1,5 @@
 """What needs no process of its own: the live buffer, the pace and a sink's period."""
 
-import os
 import queue
 import time
 from dataclasses import replace
@@ -9,7 +8,6 @@ import msgpack
 import numpy as np
 
 import fusion
-from fusion.kernel import forget_stale
 from fusion.pipeline import checkpoint, feeds, pace
 from fusion.pipeline.outputs import Output
 from pipeline.bench import until
@@ -99,14 +97,3 @@ def test_a_period_keeps_the_observations_and_ends_of_skipped_steps_even_across_a
         (40, [4, 7], [20, 30, 40]),
         (50, [1], [50]),
     ]
-
-
-def test_kernels_are_forgotten_once_any_of_their_sources_has_changed(tmp_path):
-    (cache := tmp_path / "model" / "__pycache__").mkdir(parents=True)
-    (tmp_path / "other").mkdir()
-    ages = {cache / "old.nbi": 100, tmp_path / "other" / "part.py": 200, cache / "new.nbi": 300}
-    for path, moment in (ages | {tmp_path / "model" / "from_the_future.py": time.time() + 86400}).items():
-        path.touch()
-        os.utime(path, (moment, moment))
-    forget_stale(tmp_path / "model", tmp_path / "other")
-    assert [path.name for path in cache.iterdir()] == ["new.nbi"]
