@@ -3,7 +3,7 @@
 import logging
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
@@ -14,8 +14,10 @@ import pluggy
 from fusion import hookspecs
 from fusion.config.validation import suggestion
 from fusion.errors import ConfigError
+from fusion.plugin import Sink, Source
 
 log = logging.getLogger("fusion")
+HOOKS = [name for name in vars(hookspecs) if name.startswith("fusion_")]
 _warned: set[str] = set()
 
 
@@ -44,12 +46,12 @@ class Registry:
         self._manager.add_hookspecs(hookspecs)
         for entry in sorted(entry_points(group="fusion"), key=lambda entry: entry.name):
             try:
-                self._manager.register(entry.load(), entry.name)
+                self._register(entry.load(), entry.name)
             except (Exception, SystemExit) as error:
                 self._failed(entry.name, error)
         for path, text in files.items():
             try:
-                self._manager.register(load_file(path, text), path)
+                self._register(load_file(path, text), path)
             except (Exception, SystemExit) as error:
                 raise ConfigError(f"the plugin {path} failed to load: {described(error)}") from None
 
@@ -63,9 +65,15 @@ class Registry:
                 self._failed(hook.plugin_name, error)
                 continue
             for name, thing in things.items():
+                if fault := _fault(kind, name, thing):
+                    _warn(f"the plugin {hook.plugin_name} offers {name!r}, which is left out: {fault}")
+                    continue
                 if name in found:
                     both = f"{found[name][0]} and {hook.plugin_name}"
-                    raise ConfigError(f"the plugins {both} both offer {name!r}; remove one of them or rename it")
+                    clash = ConfigError(f"the plugins {both} both offer {name!r}; remove one of them or rename it")
+                    if kind != "commands":
+                        raise clash
+                    thing = _refusing(clash)
                 found[name] = hook.plugin_name, thing
         return {name: found[name][1] for name in sorted(found)}
 
@@ -78,8 +86,50 @@ class Registry:
         broken = "".join(f" (the plugin {plugin} failed to load)" for plugin in self.broken)
         raise ConfigError(f"{where}: {cause}; {suggestion(name or '', offered)}{broken}")
 
+    def _register(self, plugin: object, name: str) -> None:
+        """pluggy passes over a hook that it does not know, or that lacks its mark, and says nothing."""
+        self._manager.register(plugin, name)
+        for attribute in dir(plugin):
+            options = self._manager.parse_hookimpl_opts(plugin, attribute)
+            if options is None:
+                if attribute in HOOKS:
+                    _warn(f"the plugin {name} has {attribute} without @fusion.hookimpl, so it is not called")
+            elif (hook := options.get("specname") or attribute) not in HOOKS and not options.get("optionalhook"):
+                _warn(f"the plugin {name} has the unknown hook {hook}; {suggestion(hook, HOOKS)}")
+
     def _failed(self, name: str, error: BaseException) -> None:
         self.broken[name] = described(error)
-        if name not in _warned:
-            _warned.add(name)
-            log.warning(f"the plugin {name} failed to load: {self.broken[name]}")
+        _warn(f"the plugin {name} failed to load: {self.broken[name]}")
+
+
+def _warn(message: str) -> None:
+    if message not in _warned:
+        _warned.add(message)
+        log.warning(message)
+
+
+def _fault(kind: str, name: object, thing: Any) -> str | None:
+    """Why an offer would break what lists or tries them all."""
+    if not isinstance(name, str):
+        return "its name is no string"
+    if kind == "commands":
+        import typer
+
+        try:
+            alone = typer.Typer(add_completion=False)
+            alone.command(name)(thing)
+            typer.main.get_command(alone)
+        except Exception as error:
+            return f"Typer cannot make a command of it: {error}"
+    base = {"sources": Source, "sinks": Sink}.get(kind)
+    if base and not (isinstance(thing, type) and issubclass(thing, base)):
+        return f"it is no subclass of fusion.{base.__name__}"
+    return None
+
+
+def _refusing(error: ConfigError) -> Callable[[], None]:
+    def command() -> None:
+        """Unavailable: two plugins offer it."""
+        raise error
+
+    return command
