@@ -5,6 +5,7 @@ import time
 from collections import namedtuple
 from collections.abc import Iterator
 from html import escape
+from math import isnan
 
 from pydantic import Field
 
@@ -14,6 +15,7 @@ from fusion_sinks.rows import CONTROLS
 from fusion_sinks.stream import Encoder, StreamSink
 
 UNKNOWN = "9999999.0"
+HEIGHT_ERROR = "150.0"  # metres: altitudes are mostly by pressure, and from sea level, not the ellipsoid
 Row = namedtuple("Row", "track_id lat lon position_std_m course_deg speed_mps name identity identity_type flags")
 
 
@@ -24,17 +26,21 @@ def _xml(text: str) -> str:
 def _events(tracks: Tracks, prefix: str) -> Iterator[list]:
     """Each track's id, and its event before and after the times."""
     columns = columns_of(tracks)
-    for airborne, *values in zip(tracks.airborne, *(columns[key].tolist() for key in Row._fields), strict=True):
+    heights = tracks.altitude.tolist()
+    for airborne, height, *values in zip(
+        tracks.airborne, heights, *(columns[key].tolist() for key in Row._fields), strict=True
+    ):
         row = Row(*values)
         callsign = row.name or row.identity or f"TRK{row.track_id}"
         remarks = " ".join(filter(None, [row.identity_type, row.identity, row.flags]))
+        hae, le = (UNKNOWN, UNKNOWN) if isnan(height) else (f"{height:.1f}", HEIGHT_ERROR)
         start = (
             f'<event version="2.0" uid="{prefix}-{row.track_id}" type="a-u-{"A" if airborne else "S"}"'
             f' how="m-{"p" if "coasting" in row.flags else "f"}"'
         )
         body = (
             f'<point lat="{row.lat:.7f}" lon="{row.lon:.7f}"'
-            f' hae="{UNKNOWN}" ce="{row.position_std_m:.2f}" le="{UNKNOWN}"/>'
+            f' hae="{hae}" ce="{row.position_std_m:.2f}" le="{le}"/>'
             f'<detail><contact callsign="{_xml(callsign)}"/>'
             f'<track course="{row.course_deg:.2f}" speed="{row.speed_mps:.3f}"/>'
             f"<remarks>{_xml(remarks)}</remarks></detail>"

@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 import subprocess
+from dataclasses import replace
 from datetime import datetime
 from types import SimpleNamespace
 from xml.etree import ElementTree
@@ -139,6 +140,11 @@ def test_cot_ends_a_track_with_the_task_that_atak_deletes_on(written):
         assert set(task.find("point").attrib) == {"lat", "lon", "hae", "ce", "le"}
         assert seconds(task, "stale") > seconds(task, "start")
         assert link.get("uid") not in [later.get("uid") for later in sent[sent.index(task) :]]
+
+
+def test_cot_gives_a_height_where_it_is_known(written):
+    step = replace(STEPS[2], altitude=np.array([np.nan, 0, 3048]))
+    assert [event[0].get("hae") for event in events(written("cot", [step]))] == ["9999999.0", "0.0", "3048.0"]
 
 
 def test_cot_uids_differ_between_runs_and_a_replay_can_be_fresh(written, monkeypatch):
