@@ -8,15 +8,20 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from fusion.errors import ConfigError, FusionError
 
 LOOPBACK_ONLY = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # despite its name, on every system
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
+BOOTSTRAP = "ray_bootstrap_config.yaml"
+REFUSED = "might reach off this machine; use --engine local"
 TOKEN = secrets.token_hex(32)  # one for every private Ray of this process, as Ray reads it only once
 
 
@@ -41,24 +46,37 @@ def private_ray() -> Iterator[str]:
     By default Ray binds to the machine's network address, and a head node asks the cloud metadata addresses which
     provider it is on, even with usage statistics off, unless it finds a ray_bootstrap_config.yaml at home.
     """
-    constants = sys.modules.get("ray._private.ray_constants")
-    if constants and getattr(constants, "ENABLE_RAY_CLUSTER", True):
+    if "ray._private.ray_constants" in sys.modules and not _keeps_to_loopback():
         raise FusionError(
             f"Ray is already imported and would leave loopback; set {LOOPBACK_ONLY}=0 before importing it"
         )
-    short = len(tempfile.gettempdir()) < 20  # Ray's socket paths must fit in 103 bytes
-    with tempfile.TemporaryDirectory(prefix="ray", dir=None if short else "/tmp", ignore_cleanup_errors=True) as home:
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+    with tempfile.TemporaryDirectory(prefix="ray", dir=_short_folder(), ignore_cleanup_errors=True) as home:
+        Path(home, BOOTSTRAP).write_bytes(b"{}")
         token = Path(home, ".ray", "auth_token")  # or Ray makes one, and says so on the terminal
         token.parent.mkdir(0o700)
         token.touch(0o600)
-        token.write_text(TOKEN)
-        kept = {
-            "PYTHONUSERBASE": site.getuserbase(),
-            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")),
-        }
-        with _environment(kept | QUIET | {LOOPBACK_ONLY: "0", "HOME": home, "RAY_AUTH_MODE": "token"}), _reaped(home):
+        token.write_bytes(TOKEN.encode())
+        kept = {"PYTHONUSERBASE": site.getuserbase()}
+        if sys.platform != "win32":
+            kept["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))
+        private = {LOOPBACK_ONLY: "0", "HOME": home, "USERPROFILE": home, "RAY_AUTH_MODE": "token"}
+        with _environment(kept | QUIET | private), _reaped(home):
+            if os.path.abspath(os.path.expanduser("~")) != os.path.abspath(home):
+                raise FusionError(f"Ray cannot be given a home of its own here, and {REFUSED}")
+            import_module("ray")
+            if not _keeps_to_loopback():
+                raise FusionError(f"this version of Ray ignores {LOOPBACK_ONLY}, and {REFUSED}")
             yield home
+
+
+def _keeps_to_loopback() -> bool:
+    return not getattr(sys.modules.get("ray._private.ray_constants"), "ENABLE_RAY_CLUSTER", True)
+
+
+def _short_folder() -> str | None:
+    """The paths of Ray's Unix sockets must fit in 103 bytes. On Windows it has none."""
+    too_long = sys.platform != "win32" and len(tempfile.gettempdir()) >= 20
+    return "/tmp" if too_long and os.access("/tmp", os.W_OK) else None
 
 
 @contextmanager
@@ -77,28 +95,42 @@ def ray_session(address: str | None, actors: int) -> Iterator[None]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield
         return
+    if not find_spec("ray"):
+        raise ConfigError(
+            "Ray is not installed, as it has no build for Intel Macs or the newest Python; "
+            "use --engine local, or `pip install ray` if it has one for this system now"
+        )
     if address:
         _knock(address)
     with _environment(QUIET) if address else private_ray() as home:
         import ray
 
-        # Ray announces each death on standard output, among the tracks, and has no setting for that.
-        announce, ray._private.worker.print_to_stdstream = ray._private.worker.print_to_stdstream, _ignore
         private = {"address": "local", "num_cpus": actors, "num_gpus": 0, "include_dashboard": False, "_temp_dir": home}
         options, aim = ({"address": address}, f"attach to Ray at {address}") if address else (private, "start Ray")
-        try:
+        with redirect_stdout(_WithoutRay(sys.stdout)), ExitStack() as stack:
+            stack.callback(ray.shutdown)
             try:
                 ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
             except Exception as error:
                 raise FusionError(f"cannot {aim}: {error}") from None
             yield
-        finally:
-            ray.shutdown()
-            ray._private.worker.print_to_stdstream = announce
 
 
-def _ignore(data: Any, ignore_prefix: bool = False) -> None:
-    """The run's own log says what died, and Ray's log files say why."""
+class _WithoutRay:
+    """Standard output, less what Ray's threads print.
+
+    They announce each death there, among the tracks, whatever `log_to_driver` says. The run's own log says what died,
+    and Ray's log files say why.
+    """
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.current_thread().name.startswith("ray_") else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 def _knock(address: str) -> None:

@@ -1,6 +1,12 @@
-"""The checkpoint file: a msgpack map of `format`, `version`, `crc32` and `body`, which is msgpack again."""
+"""The checkpoint file: a msgpack map of `format`, `version`, `crc32` and `body`, which is msgpack again.
 
+msgpack holds at most 4 GiB in a value, so a body or an array that is longer than `PIECE` is a list of pieces.
+"""
+
+import logging
 import os
+import sys
+import time
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -12,15 +18,21 @@ import numpy as np
 from fusion.config.loading import Config, paths_of
 from fusion.errors import ConfigError, FusionError
 
+log = logging.getLogger("fusion")
 FORMAT = "track-fusion checkpoint"
 VERSION = 1
 ARRAY = 1  # the msgpack extension that holds [dtype, shape, bytes]
+PIECES = "array in pieces"  # the only key of a map that holds [dtype, shape, pieces]
+PIECE = 1 << 30  # bytes
+HELD = (5, 32, 33)  # Windows' errors for a file that another program has open
+HELD_WAITS = (0.02, 0.1, 0.3)  # seconds
 MAY_CHANGE = {"engine", "latency", "resources"}
 
 
 class CheckpointFile:
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path
+        self._held = False
         if path.resolve() in (p.resolve() for sink in config.sinks.values() for p in paths_of(sink)):
             raise ConfigError(f"--checkpoint {path} is also a sink's file; name another")
         parts: dict[str, Any] = {"tracker": config.tracker}
@@ -43,7 +55,7 @@ class CheckpointFile:
         try:
             outer = msgpack.unpackb(self.path.read_bytes())
             known, version = outer["format"] == FORMAT, outer["version"]
-            whole = version != VERSION or zlib.crc32(outer["body"]) == outer["crc32"]
+            whole = version != VERSION or zlib.crc32(packed := _joined(outer.pop("body"))) == outer["crc32"]
         except OSError as error:
             raise ConfigError(f"--checkpoint {self.path}: {error.strerror}; name a file that can be read") from None
         except (ValueError, TypeError, LookupError, msgpack.UnpackException):
@@ -53,27 +65,47 @@ class CheckpointFile:
             raise FusionError(f"{self.path} is damaged: {cause}; {remedy}")
         if version != VERSION:
             raise FusionError(f"{self.path} has format version {version}, and this release reads {VERSION}; upgrade")
-        body = msgpack.unpackb(outer["body"], ext_hook=_array, strict_map_key=False)
+        body = msgpack.unpackb(packed, ext_hook=_array, object_hook=_from_pieces, strict_map_key=False)
         if difference := _difference(body["settings"], self.settings):
             raise ConfigError(f"{self.path} is from another configuration: {difference}; {remedy}")
         return dict(body)
 
     def write(self, state: dict[str, Any], outputs: list[Any]) -> None:
         body = msgpack.packb({"settings": self.settings, "state": state, "outputs": outputs}, default=_extension)
-        outer = {"format": FORMAT, "version": VERSION, "crc32": zlib.crc32(body), "body": body}
+        outer = {"format": FORMAT, "version": VERSION, "crc32": zlib.crc32(body), "body": _cut(body)}
+        self._store(msgpack.packb(outer))
+
+    def _store(self, data: bytes) -> None:
+        """While a virus scanner or backup has the file open, Windows will not replace it. The next save tries again."""
         draft = self.path.with_name(self.path.name + ".new")
-        try:
-            with draft.open("wb") as file:
-                file.write(msgpack.packb(outer))
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.path)
-        except OSError as error:
-            with suppress(OSError):
-                draft.unlink()
-            raise FusionError(
-                f"cannot write {self.path}: {error.strerror}; put that right and run the same command"
-            ) from None
+        for wait in (0, *(() if self._held else HELD_WAITS)):
+            time.sleep(wait)
+            try:
+                with draft.open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(self.path)
+            except OSError as error:
+                with suppress(OSError):
+                    draft.unlink()
+                if getattr(error, "winerror", None) not in HELD and not _is_locked(error, draft):
+                    raise FusionError(
+                        f"cannot write {self.path}: {error.strerror}; put that right and run the same command"
+                    ) from None
+            else:
+                if self._held:
+                    log.info(f"{self.path} is being saved again")
+                self._held = False
+                return
+        if not self._held:
+            log.warning(f"another program has {self.path} open; it keeps an earlier step until that lets go")
+        self._held = True
+
+
+def _is_locked(error: OSError, file: Path) -> bool:
+    """`open` gives no Windows error number."""
+    return sys.platform == "win32" and isinstance(error, PermissionError) and file.exists()
 
 
 def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
@@ -90,9 +122,27 @@ def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
 def _extension(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
+    if value.nbytes > PIECE:
+        return {PIECES: [value.dtype.str, value.shape, _cut(np.ascontiguousarray(value).reshape(-1).view(np.uint8))]}
     return msgpack.ExtType(ARRAY, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
 
 
 def _array(code: int, data: bytes) -> np.ndarray:
     dtype, shape, raw = msgpack.unpackb(data)
     return np.frombuffer(raw, dtype).reshape(shape)
+
+
+def _from_pieces(mapping: dict[Any, Any]) -> Any:
+    if PIECES not in mapping:
+        return mapping
+    dtype, shape, pieces = mapping[PIECES]
+    return np.frombuffer(_joined(pieces), dtype).reshape(shape)
+
+
+def _cut(data: Any) -> memoryview | list[memoryview]:
+    view = memoryview(data)
+    return view if len(view) <= PIECE else [view[start : start + PIECE] for start in range(0, len(view), PIECE)]
+
+
+def _joined(pieces: bytes | list[bytes]) -> bytes:
+    return b"".join(pieces) if isinstance(pieces, list) else pieces
