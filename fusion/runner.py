@@ -16,6 +16,7 @@ from typing import Any
 from fusion.config.loading import Config, load
 from fusion.engines.interface import Engine, Lost
 from fusion.engines.local import LocalEngine
+from fusion.engines.sharing import shared_feeds
 from fusion.engines.warming import warm_up
 from fusion.errors import ConfigError, FusionError
 from fusion.model.assumptions import Assumptions
@@ -80,14 +81,15 @@ def run(
 
 
 def _complete(job: "Run", engine: str) -> dict[str, Any]:
-    if engine == "ray":
-        from fusion.engines.ray_engine import RayEngine  # only in a session is it safe to import Ray
+    with shared_feeds(job.config.sources.values(), with_actors=engine == "ray") as relays:
+        if engine == "ray":
+            from fusion.engines.ray_engine import RayEngine  # only in a session is it safe to import Ray
 
-        job.engine = RayEngine(job.config, job.pace.stopping)
-    else:
-        job.engine = LocalEngine(list(job.config.sources.values()))
-    with closing(job.engine):
-        return job.complete()
+            job.engine = RayEngine(job.config, job.pace.stopping, relays)
+        else:
+            job.engine = LocalEngine(list(job.config.sources.values()))
+        with closing(job.engine):
+            return job.complete()
 
 
 def _filter(health: Health, stopping: Event, engine: str, config: Config, file: CheckpointFile | None) -> Plan:

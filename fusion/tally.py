@@ -17,6 +17,8 @@ class Tally:
     notes: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     """Where each reason first occurred."""
+    arrived: float | None = None
+    """Unix seconds at which a feed of `fusion.io` received what it last gave, which may have waited since."""
 
     @property
     def used(self) -> int:

@@ -1,6 +1,7 @@
 """The `fusion` command. It imports neither Ray nor numba until a run needs them."""
 
 import ctypes
+import io
 import logging
 import os
 import platform
@@ -14,6 +15,7 @@ import typer
 
 import fusion
 from fusion.cli import reference
+from fusion.cli.live import live_tables
 from fusion.cli.replay import replay_tables
 from fusion.config.registry import Registry, described
 from fusion.errors import ConfigError, FusionError
@@ -29,6 +31,10 @@ Outputs = Annotated[
     typer.Option(
         "--output", "-o", metavar="TARGET", help="A file, a URL or -, in place of the configured sinks. Repeatable."
     ),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A setting of the tracker or sources, or their type."),
 ]
 EngineChoice = Annotated[Engine | None, typer.Option(help="One process (the default), or a Ray actor per source.")]
 RayAddress = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Attach to this Ray cluster.")]
@@ -78,10 +84,7 @@ def replay(
         list[str], typer.Argument(metavar="FILE...", help="Logs, archives or patterns; - is standard input.")
     ],
     output: Outputs = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A setting of the tracker or sources, or their type."),
-    ] = None,
+    settings: Assignments = None,
     engine: EngineChoice = None,
     ray_address: RayAddress = None,
     checkpoint: Checkpoint = None,
@@ -103,6 +106,24 @@ def replay(
     )
 
 
+def live(
+    urls: Annotated[
+        list[str], typer.Argument(metavar="URL...", help="tcp://HOST:PORT, udp://HOST:PORT, serial://DEVICE or stdin:.")
+    ],
+    output: Outputs = None,
+    settings: Assignments = None,
+    engine: EngineChoice = None,
+    ray_address: RayAddress = None,
+    checkpoint: Checkpoint = None,
+    metrics: Metrics = None,
+) -> None:
+    """Track live feeds, recognising the format of each."""
+    with live_tables(urls, settings or ()) as tables:
+        fusion.run(
+            tables, outputs=output or (), engine=engine, ray_address=ray_address, checkpoint=checkpoint, metrics=metrics
+        )
+
+
 def plugins(
     name: Annotated[
         str | None, typer.Argument(help="Show the settings of this source or sink, or of `tracker`.")
@@ -122,8 +143,16 @@ def _keep_freed_memory() -> None:
         ctypes.CDLL(None).mallopt(mmap_max, 0)
 
 
+def _print_any_letter() -> None:
+    """Windows gives a pipe or file a code page that lacks most letters."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        as_set = sys.stdout.isatty() or "PYTHONIOENCODING" in os.environ
+        sys.stdout.reconfigure(encoding=None if as_set else "utf-8", errors="backslashreplace")
+
+
 def main() -> None:
     _keep_freed_memory()
+    _print_any_letter()
     log = logging.getLogger("fusion")
     handler = logging.StreamHandler()
     handler.addFilter(_mark_level)
@@ -136,7 +165,8 @@ def main() -> None:
             pretty_exceptions_enable=False,
             rich_markup_mode=None,
         )
-        commands: dict[str, Any] = {"run": run, "replay": replay, "plugins": plugins} | Registry().offered("commands")
+        commands: dict[str, Any] = {"run": run, "replay": replay, "live": live, "plugins": plugins}
+        commands |= Registry().offered("commands")
         for name, command in commands.items():
             app.command(name)(command)
         sys.exit(app(sys.argv[1:] or ["--help"], prog_name="fusion", standalone_mode=False))

@@ -2,17 +2,21 @@
 
 import glob
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fusion.config.registry import Registry
 from fusion.config.validation import suggestion
 from fusion.errors import ConfigError, FusionError
-from fusion.io.files import head
+from fusion.io import TableSource
+from fusion.io.files import head, keep_pipe
 from fusion.io.magic import describe
 from fusion.model.assumptions import TrackerSettings
+from fusion.model.sensor import Sensor
 from fusion.plugin import Source
+
+Kind = TypeVar("Kind", bound=Source)
 
 
 def replay_tables(patterns: Sequence[str], assignments: Sequence[str]) -> dict[str, Any]:
@@ -25,16 +29,26 @@ def replay_tables(patterns: Sequence[str], assignments: Sequence[str]) -> dict[s
     named = [text.removeprefix("type=") for text in assignments if text.startswith("type=")]
     if named and "path" not in registry.named("source", named[-1], "--set type").model_fields:
         raise ConfigError(f"--set type={named[-1]}: that source reads no file; choose another, or use `fusion run`")
-    options = {key: _value(text) for key, _, text in (assignment.partition("=") for assignment in assignments)}
+    options = options_of(assignments)
     groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
     for path in _files(patterns):
-        table = {"type": named[-1], "path": path} if named else _recognised(kinds, path, options)
-        given = table.pop("path")
-        groups.setdefault(repr(table), (table, []))[1].append(given)
+        for table in [{"type": named[-1], "path": path}] if named else _recognised(kinds, path, options):
+            given = table.pop("path")
+            groups.setdefault(repr(table), (table, []))[1].append(given)
     sources = [table for table, _ in groups.values()]
     for table, paths in groups.values():
         table["path"] = paths if len(paths) > 1 else paths[0]
-    tracker: dict[str, Any] = {"step": 10.0}
+    return with_settings(sources, {"step": 10.0}, assignments, registry)
+
+
+def options_of(assignments: Sequence[str]) -> dict[str, Any]:
+    return {key: _value(text) for key, _, text in (assignment.partition("=") for assignment in assignments)}
+
+
+def with_settings(
+    sources: list[dict[str, Any]], tracker: dict[str, Any], assignments: Sequence[str], registry: Registry
+) -> dict[str, Any]:
+    kinds = registry.offered("sources")
     takers = [(tracker, TrackerSettings.model_fields), *((t, kinds[t["type"]].model_fields) for t in sources)]
     known = [key for _, keys in takers for key in keys]
     for assignment in (text for text in assignments if not text.startswith("type=")):
@@ -57,10 +71,26 @@ def _files(patterns: Sequence[str]) -> Iterator[Path]:
             yield path
 
 
-def _recognised(kinds: dict[str, type[Source]], path: Path, options: dict[str, Any]) -> dict[str, Any]:
+def readers_of(kinds: Mapping[str, type[Kind]], ask: Callable[[type[Kind]], Any]) -> list[dict[str, Any]]:
+    """The first source of reports and the first sensor that give settings when asked: one input may hold both.
+
+    A table's rows are all of one kind, so it has one reader.
+    """
+    tables: dict[bool, dict[str, Any]] = {}
     for name, kind in kinds.items():
-        if (settings := kind.recognise_with(path, options)) is not None:
-            return {"type": name, **settings}
+        is_sensor, is_table = issubclass(kind, Sensor), issubclass(kind, TableSource)
+        if is_sensor not in tables and not (is_table and tables) and (settings := ask(kind)) is not None:
+            tables[is_sensor] = {"type": name, **settings}
+            if is_table:
+                break
+    return list(tables.values())
+
+
+def _recognised(kinds: dict[str, type[Source]], path: Path, options: dict[str, Any]) -> list[dict[str, Any]]:
+    if tables := readers_of(kinds, lambda kind: kind.recognise_with(path, options)):
+        if len(tables) > 1:
+            keep_pipe(path)
+        return tables
     start = head(path, 1024)
     if cause := describe(start):
         raise FusionError(f"{path}: {cause}")

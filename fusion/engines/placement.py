@@ -52,6 +52,8 @@ def place(source: Source) -> tuple[dict[str, Any], str | None]:
     if "-" in map(str, paths_of(source)):
         raise ConfigError(f"source {source.name}: an actor cannot read standard input; use --engine local")
     if source.resources:
+        if getattr(source, "url", None) == "stdin:":
+            raise ConfigError(f"source {source.name}: standard input is on this node; leave out its resources")
         if not offered(source.resources):
             raise ConfigError(f"source {source.name}: no node has the resources {source.resources}; see `ray status`")
         shares = {key: min(amount, 0.001) for key, amount in source.resources.items()}  # they are labels, so shared

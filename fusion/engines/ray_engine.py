@@ -17,6 +17,7 @@ from fusion.engines.actors import CoordinatorActor, Host, SourceActor, result_of
 from fusion.engines.interface import Lost
 from fusion.engines.placement import home_of, nodes, offered, on, place, this_node
 from fusion.engines.ray_stepper import RayStepper
+from fusion.engines.sharing import Relays, relayed_stage
 from fusion.errors import FusionError
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
@@ -32,8 +33,9 @@ LEAST_DEADLINE = 2.0  # seconds that a live source's actor has to answer, if a s
 class RayEngine:
     can_lose = True
 
-    def __init__(self, config: Config, stopping: Event) -> None:
+    def __init__(self, config: Config, stopping: Event, relays: Relays) -> None:
         self.config, self.stopping = config, stopping
+        self.relays = relays
         self.sources = list(config.sources.values())
         self.names = [f"source {name}" for name in config.sources]
         placements = [place(source) for source in self.sources]
@@ -82,7 +84,8 @@ class RayEngine:
         raise FusionError(f"{self.names[index]} dies as it starts; is track-fusion installed on its node?")
 
     def _stage(self, index: int, options: dict[str, Any]) -> Any:
-        return self._actor(SourceActor, self.names[index], partial(SourceStage, self.sources[index]), options)
+        make = partial(relayed_stage, self.sources[index], self.relays)
+        return self._actor(SourceActor, self.names[index], make, options)
 
     def _actor(self, kind: type[Host], name: str, make: Callable[[], Any], options: dict[str, Any]) -> Any:
         actor = ray.remote(kind).options(num_cpus=0, max_restarts=-1, **options)

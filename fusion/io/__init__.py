@@ -3,10 +3,11 @@
 from fusion.io.blocks import MAX_LINE, TOO_LONG, Block, sample
 from fusion.io.dates import find_time, zone
 from fusion.io.feeds import Datagram
+from fusion.io.feeds.multicast import aim_multicast
 from fusion.io.files import head
 from fusion.io.latest import Latest
 from fusion.io.ordering import Batch, by_time, in_time_order
-from fusion.io.sources import FilesOrFeed, Log
+from fusion.io.sources import FilesOrFeed, LineLog, Log
 from fusion.io.tables.cells import is_blank, number
 from fusion.io.tables.columns import ALTITUDE, ANGLE, DATE, KNOT, LAT, LENGTH, LON, SPEED, TIME, Column, Schema
 from fusion.io.tables.dialect import Dialect
@@ -37,10 +38,12 @@ __all__ = [
     "FilesOrFeed",
     "Header",
     "Latest",
+    "LineLog",
     "Log",
     "Rows",
     "Schema",
     "TableSource",
+    "aim_multicast",
     "by_time",
     "find_time",
     "head",

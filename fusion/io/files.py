@@ -5,10 +5,12 @@ import bz2
 import glob
 import gzip
 import io
+import logging
 import lzma
 import shutil
 import sys
 import tempfile
+import threading
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -21,6 +23,8 @@ from fusion.errors import ConfigError, FusionError
 from fusion.tally import Tally
 
 MAX_NESTING = 3  # archives within archives
+_PIPE_PATIENCE = 10.0  # seconds
+_BRISK = 4096  # bytes at once, which no receiver gives
 _KEPT_IN_MEMORY = 2 << 20  # bytes
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -62,6 +66,14 @@ def head(path: Path, size: int) -> bytes:
         return next((stream.read(size) for _, stream in members), b"")
 
 
+def keep_pipe(path: Path) -> None:
+    """Read a pipe to its end and keep it, so that several sources can each read it all."""
+    if str(path) == "-" or not path.is_file():
+        with _from_start(path, keep=True) as stream:
+            while stream.read(1 << 20):
+                pass
+
+
 def name_of(path: Path) -> str:
     return "stdin" if str(path) == "-" else str(path)
 
@@ -88,26 +100,37 @@ class _Reader(io.RawIOBase):
 
 
 @cache
-def _pipe(source: Any) -> tuple[Any, IO[bytes]]:
-    """A pipe, opened once, and the bytes that `head` took from it: of a zip file, all."""
+def _pipe(source: Any) -> tuple[Any, IO[bytes], threading.Timer]:
+    """A pipe, opened once; the bytes that `head` took from it (of a zip file, all); and a warning if it seems live."""
+    name, url = (source, f"stdin: < {source}") if isinstance(source, Path) else ("stdin", "stdin:")
+    if isinstance(source, Path) and source.is_char_device():
+        url = f"serial://{source}"
+    message = f"{name} has not ended, and a recording is read whole first; if it is live, use `fusion live {url}`"
+    hint = threading.Timer(_PIPE_PATIENCE, logging.getLogger("fusion").warning, [message])
+    hint.daemon = True
+    hint.start()
     kept = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY)  # noqa: SIM115 - it lasts as long as the pipe
     atexit.register(kept.close)
-    return source.open("rb") if isinstance(source, Path) else source, kept
+    return source.open("rb") if isinstance(source, Path) else source, kept, hint
 
 
 def _from_start(path: Path, keep: bool) -> BinaryIO:
     """With `keep`, what is read from a pipe will be read again by the next stream."""
     if str(path) != "-" and path.is_file():
         return path.open("rb")
-    pipe, kept = _pipe(sys.stdin.buffer if str(path) == "-" else path)
-    kept.seek(0)
+    pipe, kept, hint = _pipe(sys.stdin.buffer if str(path) == "-" else path)
+    offset = 0
 
     def read(size: int) -> bytes:
-        if data := kept.read(size):
-            return data
-        data = pipe.read1(size)
-        if keep:
-            kept.write(data)
+        nonlocal offset
+        kept.seek(offset)
+        if not (data := kept.read(size)):
+            data = pipe.read1(size)
+            if keep:
+                kept.write(data)
+        offset = kept.tell()
+        if not data or len(data) >= _BRISK:
+            hint.cancel()
         return data
 
     return io.BufferedReader(_Reader(read))

@@ -27,7 +27,9 @@ class FilesOrFeed(Source):
     path: ConfigPath | list[ConfigPath] | None = Field(
         None, description="A file, a glob or a list of them, compressed or not; `-` is standard input."
     )
-    url: str | None = Field(None, description="A live feed: `tcp://host:port` connects, `udp://host:port` listens.")
+    url: str | None = Field(
+        None, description="A live feed: `tcp://HOST:PORT`, `udp://HOST:PORT`, `serial://DEVICE?baud=RATE` or `stdin:`."
+    )
     idle_timeout: float = Field(60.0, gt=0, description="Seconds of silence after which a TCP feed is reconnected.")
 
     @model_validator(mode="after")
@@ -39,6 +41,15 @@ class FilesOrFeed(Source):
     @property
     def live(self) -> bool:
         return self.url is not None
+
+    @classmethod
+    def recognise_feed(cls, sample: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
+        """For `fusion live`: the settings, besides `url`, that read a feed whose first bytes are in this file.
+
+        By default they are those that `recognise_with` gives for the user's `settings`.
+        """
+        found = cls.recognise_with(sample, settings)
+        return None if found is None else {key: value for key, value in found.items() if key != "path"}
 
     def prepare(self) -> Sensor | ReportingSystem:
         self.check_input()
@@ -99,8 +110,8 @@ def _instant(value: Any) -> Any:
     return value.replace(tzinfo=value.tzinfo or UTC).timestamp() if isinstance(value, datetime) else value
 
 
-class Log(FilesOrFeed, ReportingSystem):
-    """A reporting system whose receiver writes one message a line."""
+class LineLog(FilesOrFeed):
+    """A source whose equipment writes one message a line."""
 
     NO_TIME: ClassVar[str] = "no time"
 
@@ -130,3 +141,7 @@ class Log(FilesOrFeed, ReportingSystem):
                 "give that of its first line and its lines per second, "
                 "as in --set start=2024-03-01T12:00:00Z --set rate=20 (start and rate in a configuration)"
             )
+
+
+class Log(LineLog, ReportingSystem):
+    """A reporting system whose receiver writes one message a line."""

@@ -49,7 +49,7 @@ class FeedClock:
 
     def times(self, stamps: np.ndarray) -> np.ndarray:
         """The whole feed is judged, so that one old message stays old and is not taken for news."""
-        now = time.time()
+        now = self._tally.arrived or time.time()
         stamped = np.isfinite(stamps)
         if not stamped.any():
             return np.full(len(stamps), now)

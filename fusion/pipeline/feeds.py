@@ -9,6 +9,7 @@ import numpy as np
 
 from fusion.config.registry import described
 from fusion.errors import FusionError
+from fusion.io import FilesOrFeed
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
@@ -18,6 +19,8 @@ from fusion.plugin import Source
 from fusion.tally import Tally
 
 MAX_HELD = 1_000_000  # live observations that wait for their step
+MAX_BACKLOG = 120.0  # seconds of what arrived while the run was starting that its first step takes
+CATCH_UP = 5.0  # seconds at most for which the start waits for that
 MAX_EARLY = 60.0  # seconds by which a live observation may be ahead of the clock
 
 
@@ -86,6 +89,14 @@ class LiveFeed(Recording):
         self._held, self._taken = 0, -np.inf
         self._thread = threading.Thread(target=self._listen, daemon=True)
         self._thread.start()
+        if isinstance(source, FilesOrFeed):
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Let it decode what arrived while the run was starting, so that the first step has that."""
+        began = time.time()
+        while self._thread.is_alive() and (self.tally.arrived or 0) < began and time.time() < began + CATCH_UP:
+            time.sleep(0.02)
 
     def next_time(self) -> float | None:
         return time.time() if self._thread.is_alive() or self._arrived else None
@@ -101,7 +112,10 @@ class LiveFeed(Recording):
             due = list(cutter.take(until))
             self._arrived = list(cutter.take(np.inf))
             self._held = sum(len(batch) + 1 for batch in self._arrived)
-            limit, self._taken = max(self._taken, until - self._step) - self._step, until
+            limit = max(self._taken, until - self._step) - self._step
+            if self._taken == -np.inf:
+                limit -= MAX_BACKLOG
+            self._taken = until
             return iter([kept for batch in due if (kept := self._after(batch, limit, "late")) is not None])
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """What a run says of itself: warnings, progress, and the closing summary."""
 
 import logging
+import math
 import sys
 import time
 from datetime import UTC, datetime
@@ -14,6 +15,7 @@ from fusion.tracks import Tracks
 
 log = logging.getLogger("fusion")
 LOG_PERIOD = 30.0
+QUIET = 30.0  # seconds for which a live source may give nothing without a warning
 BAR = "{percentage:3.0f}% {bar} {remaining} {desc}"
 
 
@@ -25,6 +27,10 @@ class Health:
         self.steps = self.rows = self.tracks = self.started = self.restarts = 0
         self.time = self.lag = 0.0
         self._silent: set[str] = set()
+        self._quiet: set[str] = set()
+        self._last_read: dict[str, tuple[int, float]] = {}
+        """By live source, its count of records and when that last rose."""
+        self._fruitless_due = time.monotonic() + 2 * QUIET
         self._earlier: dict[str, Tally] = {}
         """By live source, what its actors counted before they died."""
         self._warned: set[tuple[str, str]] = set()
@@ -63,7 +69,28 @@ class Health:
                 for counts in ("rejected", "skipped", "notes"):
                     getattr(status.tally, counts).update(getattr(earlier, counts))
         self._silent = silent
+        self._watch(statuses)
         return statuses
+
+    def _watch(self, statuses: dict[str, Status]) -> None:
+        """Tell of live sources that give nothing. A radar with no target, beside AIS on one line, is no fault."""
+        now = time.monotonic()
+        for name, status in statuses.items():
+            read, since = self._last_read.setdefault(name, (status.tally.read, now))
+            if status.tally.read != read:
+                self._last_read[name] = status.tally.read, now
+                if name in self._quiet:
+                    self._quiet.remove(name)
+                    log.info(f"{name}: data is arriving again")
+            elif now - since > QUIET and name not in self._quiet:
+                self._quiet.add(name)
+                log.warning(f"{name}: nothing has arrived for {now - since:.0f} s; check its equipment and its url")
+        tallies = [status.tally for status in statuses.values()]
+        if any(tally.used for tally in tallies) or not any(tally.read for tally in tallies):
+            self._fruitless_due = now + QUIET
+        elif now > self._fruitless_due:
+            self._fruitless_due = math.inf
+            log.warning("data is arriving, but none of it has told of a target; check what the equipment sends")
 
     def check_recordings(self, step: float) -> None:
         """Once all is read, warn of sources that cannot have been fused with the rest."""

@@ -106,7 +106,7 @@ class Timekeeper:
 
     def release(self, block: Block, final: bool) -> Messages:
         """The messages that need wait no longer. Those that nothing gives a time keep NaN."""
-        held = Messages.concatenate(self._held)
+        held = self._held[0].concatenate(self._held)
         final = final or len(held) > MAX_HELD
         clock = self._logged or self._broadcast
         settled = clock.judge(final) if self._logged or final else 0

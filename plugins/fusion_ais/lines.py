@@ -39,7 +39,8 @@ class Lines:
     `start`, `mark`, `star` and `stop` are offsets in `text`: of each line, its `!` or `$`, its `*` and its end.
     """
 
-    def __init__(self, block: Block, tally: Tally, zone: tzinfo) -> None:
+    def __init__(self, block: Block, tally: Tally, zone: tzinfo, kinds: Iterable[bytes] = (b"VDM", b"VDO")) -> None:
+        """A reader of other sentences than AIS names their `kinds`."""
         self.block, self.tally = block, tally
         self.text = text = Text(block.data)
         self.stop = stop = text.places(b"\n")[:-1]
@@ -58,7 +59,7 @@ class Lines:
         self._reject("bad tag block checksum", self._bad_tags())
         alone = self._open & (mark == stop)
         self._skip("tag block or clock", alone)
-        is_ais = text.starts_with(b"VDM,", mark + KIND) | text.starts_with(b"VDO,", mark + KIND)
+        is_ais = np.logical_or.reduce([text.starts_with(kind + b",", mark + KIND) for kind in kinds])
         is_rmc, is_zda = text.starts_with(b"RMC,", mark + KIND), text.starts_with(b"ZDA,", mark + KIND)
         is_rmc &= text.bytes[mark + 1] != ord("P")  # Garmin's $PGRMC is not a clock
         wraps = text.starts_with(b"$PGHP,1,", mark)
@@ -70,7 +71,7 @@ class Lines:
         """What each line says the time is."""
         self._read_stamps(np.flatnonzero(self._open & is_ais | alone), zone)
         for read, chosen in ((stamps.rmc, is_rmc), (stamps.zda, is_zda), (stamps.gatehouse, wraps)):
-            if len(rows := np.flatnonzero(self._open & chosen)):
+            if len(rows := np.flatnonzero(self._open & chosen & np.isnan(self.clock))):
                 self.clock[rows] = read(text, mark[rows], star[rows])
         self._drop_wild_times()
         self._reject("bad clock line", ~is_ais & np.isnan(self.clock))
@@ -95,7 +96,9 @@ class Lines:
     def readings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The line numbers and times that sentences with no time may go by, and which are of clock sentences."""
         said = np.flatnonzero(np.isfinite(self.clock))
-        bare = self.ais[np.isnan(self.stamp[self.ais]) & (self.text.digit(self.mark[self.ais] + NUMBER) == 1)]
+        mark = self.mark[self.ais]
+        begins = (self.text.digit(mark + NUMBER) == 1) | ~self.text.starts_with(b"VD", mark + KIND)
+        bare = self.ais[np.isnan(self.stamp[self.ais]) & begins]
         rows = said if len(bare) else said[-16:]  # enough to time what the next block holds
         return self.block.first_line + rows, self.clock[rows], ~(self._open | self._wrapper)[rows]
 

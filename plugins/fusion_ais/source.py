@@ -11,12 +11,13 @@ import numpy as np
 from pydantic import Field
 
 from fusion import Reports, Source, Tally
-from fusion.io import Block, FeedClock, Log, by_time, in_time_order, sample, zone
+from fusion.io import Block, FeedClock, Log, by_time, in_time_order, zone
 from fusion_ais.clock import Timekeeper
 from fusion_ais.fleet import MAX_DELAY, Fleet
 from fusion_ais.fragments import Assembler
 from fusion_ais.lines import Lines, unparted
 from fusion_ais.messages import NO_SECOND, Messages, decode
+from fusion_ais.sniffing import holds, is_nmea
 
 _SENTENCE = re.compile(rb"[!$][A-Z0-9]{2}VD[MO],\d")
 _LIVE_DELAY = 4.0  # seconds; an earlier fix time could miss its step
@@ -31,7 +32,12 @@ class AisNmea(Log):
 
     @classmethod
     def recognise(cls, path: Path) -> dict[str, Any] | None:
-        return {"path": path} if _SENTENCE.search(sample(path)) else None
+        return {"path": path} if holds(path, _SENTENCE) else None
+
+    @classmethod
+    def recognise_feed(cls, sample: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
+        """A line of instruments may carry AIS later."""
+        return {} if is_nmea(sample) else super().recognise_feed(sample, settings)
 
     def parts(self) -> Sequence[Source]:
         """A hull's dimensions, and a count of lines, carry over from one file to the next."""

@@ -50,7 +50,7 @@ class AsterixPlots(AsterixSource, RangeBearing):
         return records.is_plot & ~records.is_report
 
     @classmethod
-    def recognise_feed(cls, sample: Path) -> dict[str, Any] | None:
+    def recognise_feed(cls, sample: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
         """A radar counts even if its first moments bring no such plot."""
         records = recognised(sample)
         if not (cls.is_meant_for(records) | records.is_from_radar).any():

@@ -36,7 +36,7 @@ class AsterixReports(AsterixSource, ReportingSystem):
         return records.is_report
 
     @classmethod
-    def recognise_feed(cls, sample: Path) -> dict[str, Any] | None:
+    def recognise_feed(cls, sample: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
         """A radar counts even if its first moments bring no address."""
         records = recognised(sample)
         if not (records.is_report | records.is_from_radar).any():

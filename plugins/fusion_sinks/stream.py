@@ -86,7 +86,7 @@ class StreamSink(Sink):
             if address.scheme == "tcp-server":
                 address.listen().close()
             elif address.scheme == "udp":
-                address.resolve()
+                Udp(address, b"").close()
         elif self.path != Path("-"):
             check_writable(self.path)
 

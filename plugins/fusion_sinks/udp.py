@@ -2,6 +2,8 @@
 
 import socket
 
+from fusion import ConfigError
+from fusion.io import aim_multicast
 from fusion_sinks.address import Address
 from fusion_sinks.transport import Transport
 
@@ -14,6 +16,12 @@ class Udp(Transport):
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         self._socket.setblocking(False)
+        if address.is_group:
+            try:
+                aim_multicast(self._socket, address.interface, address.ttl)
+            except ConfigError:
+                self.close()
+                raise
         self._dropped = 0
         if header:
             self.send(header)

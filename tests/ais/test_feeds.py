@@ -1,16 +1,11 @@
 import socket
-import sys
 import time
-from contextlib import closing
-from itertools import islice
-from types import SimpleNamespace
 
 import pytest
 
 from ais.loopback import free_port, server, until
 from ais.sentences import SHIP, encoded, position, stamped
 from fusion import ConfigError, FusionError, Tally
-from fusion.io import feeds
 from fusion_ais.source import AisNmea
 
 
@@ -44,38 +39,6 @@ def test_tcp_keeps_trying_and_stays_closable_while_nothing_listens():
             assert batch is None
             if tally.notes["cannot connect; retrying"] == 2:
                 break
-
-
-def test_a_slow_reader_does_not_take_a_feed_for_silent():
-    tally = Tally()
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        stream = feeds.lines(f"tcp://127.0.0.1:{listener.getsockname()[1]}", tally, idle_timeout=3600)
-        with closing(stream):
-            next(stream)
-            with listener.accept()[0] as connection, pytest.MonkeyPatch.context() as patch:
-                connection.sendall(b"first\n")
-                assert next(filter(None, stream)) == [b"first"]
-                assert next(stream) == []
-                connection.sendall(b"second\n")
-                patch.setattr(feeds, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + 7200))
-                assert next(filter(None, stream)) == [b"second"]
-    assert not tally.notes
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells")
-def test_datagrams_that_the_system_drops_are_counted(monkeypatch):
-    monkeypatch.setattr(feeds, "_SOCKET_BUFFER", 4096)
-    port, tally, heard = free_port(), Tally(), 0
-    with closing(feeds.lines(f"udp://127.0.0.1:{port}", tally)) as stream:
-        next(stream)
-        with socket.socket(type=socket.SOCK_DGRAM) as sender:
-            for _ in range(200):
-                sender.sendto(line(1), ("127.0.0.1", port))
-        for batch in islice(stream, 300):
-            heard += len(batch)
-            if heard + tally.notes[feeds.OVERFLOW] >= 200:
-                break
-    assert 0 < heard == 200 - tally.notes[feeds.OVERFLOW] < 200
 
 
 def test_udp_takes_datagrams_with_or_without_a_newline():

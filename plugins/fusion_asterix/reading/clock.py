@@ -56,7 +56,7 @@ class LiveClock:
     def times(self, of_day: np.ndarray) -> np.ndarray:
         if not len(of_day):
             return of_day
-        now = time.time()
+        now = self._tally.arrived or time.time()
         skews = nearest(of_day, now + self._shift) - now
         self._skews.extend(skews)
         skew = float(np.median(self._skews))

@@ -1,0 +1,36 @@
+"""The feeds that the launcher opens for its sources: those that several read, or that only it can."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from fusion.io import FilesOrFeed
+from fusion.io.feeds import taps
+from fusion.io.feeds.relay import relayed
+from fusion.pipeline.stage import SourceStage
+from fusion.plugin import Source
+
+Relays = dict[str, tuple[Any, bytes]]
+
+
+@contextmanager
+def shared_feeds(sources: Iterable[Source], with_actors: bool) -> Iterator[Relays]:
+    """Each of a feed's sources gets it from its start. One that `resources` puts on another node opens its own."""
+    here = [source for source in sources if isinstance(source, FilesOrFeed) and not (with_actors and source.resources)]
+    relays: Relays = {}
+    with ExitStack() as stack:
+        for url, readers in Counter(source.url for source in here).items():
+            if url and (readers > 1 or url == "stdin:" or taps.is_open(url)):
+                idle_timeout = max(source.idle_timeout for source in here if source.url == url)
+                tap = stack.enter_context(taps.tapped(url, idle_timeout, readers))
+                if with_actors:
+                    relays[url] = stack.enter_context(relayed(tap))
+        yield relays
+
+
+def relayed_stage(source: Source, relays: Relays) -> SourceStage:
+    """A stage for an actor."""
+    if not source.resources:
+        taps.relays.update(relays)
+    return SourceStage(source)

@@ -1,0 +1,109 @@
+"""Each feed is opened once, and serves every source that reads it: a serial port or a pipe cannot be opened twice."""
+
+import threading
+import time
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import Client
+from typing import Any
+
+from fusion.io.feeds import streams, udp
+from fusion.io.feeds.heard import POLL, Backlog, End, Heard
+from fusion.io.feeds.urls import check_url
+
+relays: dict[str, tuple[Any, bytes]] = {}
+"""By URL, the address and key at which another process of this machine serves the feeds that it has open."""
+
+_taps: dict[str, "Tap"] = {}
+_lock = threading.RLock()
+
+
+class Tap:
+    """A thread that receives a feed. What comes is kept for the readers that are still `awaited`."""
+
+    def __init__(self, url: str, idle_timeout: float, awaited: int) -> None:
+        self.url = url
+        self.users = 0
+        self.awaited = awaited
+        self.past = Backlog(url)
+        self._readers: list[Backlog] = []
+        self._stopped = threading.Event()
+        arrivals = _arrivals(url, self._stopped, idle_timeout)
+        self._thread = threading.Thread(target=self._receive, args=(arrivals,), daemon=True)
+        self._thread.start()
+
+    def read(self) -> Generator[list[Heard], None, None]:
+        """What has come, about ten times a second."""
+        backlog = Backlog(self.url)
+        with _lock:
+            self.awaited = max(self.awaited - 1, 0)
+            for heard in self.past.look():
+                backlog.put(heard)
+            if not self.awaited and not any(isinstance(heard.what, End) for heard in self.past.look()):
+                self.past.take()
+            self._readers.append(backlog)
+        try:
+            while True:
+                time.sleep(POLL)
+                yield backlog.take()
+        finally:
+            with _lock:
+                self._readers.remove(backlog)
+
+    def close(self) -> None:
+        self._stopped.set()
+        self._thread.join(10 * POLL)  # it may be connecting, or waiting on standard input
+
+    def _receive(self, arrivals: Iterator[Heard]) -> None:
+        try:
+            for heard in arrivals:
+                self._pass_on(heard)
+            self._pass_on(Heard(End()))
+        except Exception as error:
+            self._pass_on(Heard(End(error)))
+
+    def _pass_on(self, heard: Heard) -> None:
+        with _lock:
+            for backlog in self._readers:
+                backlog.put(heard)
+            if self.awaited or isinstance(heard.what, End):
+                self.past.put(heard)
+
+
+@contextmanager
+def tapped(url: str, idle_timeout: float, readers: int = 0) -> Iterator[Tap]:
+    """The feed stays open until its last user leaves. So many `readers`, and at least one, get it from its start."""
+    with _lock:
+        tap = _taps[url] = _taps.get(url) or Tap(url, idle_timeout, max(readers, 1))
+        tap.awaited = max(tap.awaited, readers)
+        tap.users += 1
+    try:
+        yield tap
+    finally:
+        with _lock:
+            tap.users -= 1
+            if last := not tap.users:
+                del _taps[url]
+        if last:
+            tap.close()
+
+
+def is_open(url: str) -> bool:
+    return url in _taps
+
+
+def _arrivals(url: str, stopped: threading.Event, idle_timeout: float) -> Iterator[Heard]:
+    parts = check_url(url)
+    if url in relays:
+        return _relayed(*relays[url], stopped)
+    if parts.scheme == "tcp":
+        return streams.tcp(url, parts, stopped, idle_timeout)
+    if parts.scheme == "udp":
+        return udp.listen(url, parts, stopped)
+    return streams.serial_port(url, parts, stopped) if parts.scheme == "serial" else streams.standard_input(url)
+
+
+def _relayed(address: Any, key: bytes, stopped: threading.Event) -> Iterator[Heard]:
+    with Client(address, authkey=key) as connection:
+        while not stopped.is_set():
+            yield from connection.recv()
