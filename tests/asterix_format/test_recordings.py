@@ -45,6 +45,15 @@ def test_records_read_as_in_tshark(data, tmp_path, name, category, columns):
         np.testing.assert_allclose(getattr(ours, key), expected, rtol=1e-9, err_msg=key)
 
 
+def test_a_capture_holds_the_records_that_tshark_finds(data):
+    path = data / "radar-formats" / "cat048_034_seven_radars.pcap"
+    with path.open("rb") as stream:
+        [blocks] = in_file("", stream, Tally())
+    theirs = tshark(path)
+    times = np.fmax(column(theirs, "048_140_VALUE"), column(theirs, "034_030_VALUE"))
+    assert Decoder({}, Tally()).records(blocks)[0].time.tolist() == times.tolist()
+
+
 RAW = {"date": "2016-05-10", "position": {"lat": 41.2970628, "lon": 2.0784472}}
 
 

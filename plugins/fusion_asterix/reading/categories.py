@@ -32,34 +32,30 @@ def records_of(fields: Fields) -> Records:
 
 def _surface_movement(fields: Fields) -> dict[str, np.ndarray]:
     """CAT010. Item 202 is passed over, since senders scale it by 1/4 or by 1/16 m/s."""
-    reasons = {
-        SERVICE: fields["000"] > 1,
-        TEST: fields.any_set("020/SIM", "020/TST", "020/RAB"),
-        TRACK_END: fields.any_set("170/TRE"),
-        COASTED: fields.any_set("170/CST"),
-        GHOST: fields.any_set("170/GHO"),
-    }
-    return {
-        "time": fields["140"],
-        "address": _address(fields["220"]),
+    shared = _on_airport(fields)
+    return shared | {
         "range": fields["040/RHO"],
         "azimuth": fields["040/TH"],
-        "lat": fields["041/LAT"],
-        "lon": fields["041/LON"],
-        "x": fields["042/X"],
-        "y": fields["042/Y"],
         "altitude": _mode_c(fields),
-        "on_surface": fields.any_set("020/GBS") | (fields["020/TYP"] == 3),  # 3 is a surface radar's plot
+        "on_surface": shared["on_surface"] | (fields["020/TYP"] == 3),  # 3 is a surface radar's plot
         "speed": fields["200/GSP"] * NAUTICAL_MILE,
         "course": fields["200/TRA"],
-        "name": fields.text("245/CHR"),
         "north": fields["000"] == 2,
-        "unused": _first(reasons),
+        "unused": np.where(fields["000"] > 1, SERVICE, shared["unused"]),
     }
 
 
 def _multilateration(fields: Fields) -> dict[str, np.ndarray]:
     """CAT020."""
+    return _on_airport(fields) | {
+        "altitude": either(_mode_c(fields), fields["105"] * FOOT),
+        "position_std": _stated(fields["500/SDP/X"], fields["500/SDP/Y"]),
+        **_velocity(fields["202/VX"], fields["202/VY"]),
+    }
+
+
+def _on_airport(fields: Fields) -> dict[str, np.ndarray]:
+    """What CAT010 and CAT020 have in common."""
     reasons = {
         TEST: fields.any_set("020/SIM", "020/TST", "020/RAB"),
         TRACK_END: fields.any_set("170/TRE"),
@@ -73,12 +69,9 @@ def _multilateration(fields: Fields) -> dict[str, np.ndarray]:
         "lon": fields["041/LON"],
         "x": fields["042/X"],
         "y": fields["042/Y"],
-        "altitude": either(_mode_c(fields), fields["105"] * FOOT),
         "on_surface": fields.any_set("020/GBS"),
-        "position_std": _stated(fields["500/SDP/X"], fields["500/SDP/Y"]),
         "name": fields.text("245/CHR"),
         "unused": _first(reasons),
-        **_velocity(fields["202/VX"], fields["202/VY"]),
     }
 
 
