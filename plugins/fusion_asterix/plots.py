@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from fusion import RangeBearing, Scan, Source, Tally
+from fusion import ConfigError, RangeBearing, Scan, Source, Tally
 from fusion_asterix import geometry
 from fusion_asterix.reading.records import NO_RECORDS, Records
 from fusion_asterix.reports import AsterixReports
@@ -96,6 +96,8 @@ class AsterixPlots(AsterixSource, RangeBearing):
         self.check_input()
         station, records = self.station(), self.sample.records
         found: dict[str, Any] = {"scan_period": self.scan_period or station.period}
+        if not (found["scan_period"] or self.live or station.number is not None):
+            raise ConfigError(f"{self.where} starts with no plots of CAT048 or CAT010; check type, sac and sic")
         self.require(station, *([] if found["scan_period"] else ["scan_period"]))
         plots = records[self.needs_site(records)]
         farthest = np.nanmax(either(plots.range, np.hypot(plots.x, plots.y)), initial=0)

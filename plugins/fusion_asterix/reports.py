@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -46,10 +46,12 @@ class AsterixReports(AsterixSource, ReportingSystem):
     def needs_site(self, records: Records) -> np.ndarray:
         return records.is_report & np.isnan(records.lat)
 
-    def prepare(self) -> Self:
+    def prepare(self) -> ReportingSystem:
+        """Only the model, as the source holds its sample."""
         self.check_input()
         self.require(self.station())
-        return self.model_copy(update={"identity_type": BY_TRACK}) if self._by_track else self
+        model = {key: getattr(self, key) for key in ReportingSystem.model_fields}
+        return ReportingSystem(**model | {"identity_type": BY_TRACK if self._by_track else self.identity_type})
 
     @cached_property
     def _by_track(self) -> bool:

@@ -1,6 +1,7 @@
 """What the two sources make of sound records."""
 
 import csv
+import pickle
 from itertools import chain
 
 import numpy as np
@@ -71,6 +72,8 @@ def test_without_markers_each_period_is_a_scan_until_the_radar_is_taken_to_be_of
 def test_all_that_is_missing_is_named_at_once(source):
     with pytest.raises(ConfigError, match=r"in\.ast does not say its date, position and scan_period; .* --set date="):
         source(AsterixPlots, [plot(1)], date=None).prepare()
+    with pytest.raises(ConfigError, match="starts with no plots"):
+        source(AsterixPlots, [adsb(1)]).prepare()
     with pytest.raises(ConfigError, match="does not say its position; set it"):
         source(AsterixReports, [surface(1, 5, 5, address=9)]).prepare()
 
@@ -150,6 +153,7 @@ def test_adsb_and_multilateration_are_reports_of_one_identity_space(source):
     np.testing.assert_allclose([found.speed[0], found.course[0], found.altitude[0]], [185.2, 90, 3048], rtol=1e-3)
     np.testing.assert_allclose(GEOD.inv(5, 60, found.lon[1], found.lat[1])[::2], [143.13, 500], atol=0.01)
     np.testing.assert_allclose(found.position_std, [np.nan, np.nan, 378], atol=1)
+    assert len(pickle.dumps(reports.prepare())) < 1000  # it is sent to the other processes
     check_source(reports)
 
 
