@@ -115,8 +115,9 @@ class AsterixPlots(AsterixSource, RangeBearing):
         for records in self.records(tally):
             if len(records):
                 self._add(records, station, scanner, tally)
-                newest, heard = records.time.max(), time.time()
-            horizon = min(newest, heard) + time.time() - heard - GRACE if self.live else newest
+                newest, heard = records.time.max(), tally.arrived or 0.0
+            # Between records, a feed's time runs on with this machine's clock.
+            horizon = min(newest, heard) + (tally.arrived or 0.0) - heard - GRACE if self.live else newest
             yield from self._scans(scanner, horizon, station)
             if self.live:
                 yield None

@@ -12,6 +12,7 @@ import pytest
 from ais.loopback import free_port, server, until
 from asterix_format.samples import SITE, adsb, north, plot
 from fusion import ConfigError, Tally
+from fusion.cli.live import live_tables
 from fusion.config.loading import load
 from fusion_asterix import AsterixPlots, AsterixReports
 
@@ -81,6 +82,14 @@ def test_both_types_share_a_port_and_take_each_plot_once():
         scans = scans_of(plots, 4, Tally())
         assert set(heard.result().identity) == {5}
     assert set(np.concatenate([scan.values[:, 1].round() for scan in scans])) == {10}
+
+
+def test_fusion_live_takes_a_radar_for_both_plots_and_reports():
+    with sending(lambda now: radar(now)[1:]) as url, live_tables([url], []) as tables:
+        assert [(table["type"], table.get("targets")) for table in tables["source"]] == [
+            ("asterix-plots", "aircraft"),
+            ("asterix-reports", None),
+        ]
 
 
 def test_a_stream_is_joined_across_pieces_but_not_across_connections():
