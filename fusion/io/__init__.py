@@ -15,20 +15,23 @@ from fusion.io.tables.formats import read_table
 from fusion.io.tables.header import Header
 from fusion.io.tables.rows import Rows
 from fusion.io.tables.source import TableSource
-from fusion.io.vetting import FeedClock, wild
+from fusion.io.vetting import DISAGREE, ROLLOVER, UNSET, FeedClock, unrolled, wild
 
 __all__ = [
     "ALTITUDE",
     "ANGLE",
     "DATE",
+    "DISAGREE",
     "KNOT",
     "LAT",
     "LENGTH",
     "LON",
     "MAX_LINE",
+    "ROLLOVER",
     "SPEED",
     "TIME",
     "TOO_LONG",
+    "UNSET",
     "Batch",
     "Block",
     "Column",
@@ -52,6 +55,7 @@ __all__ = [
     "number",
     "read_table",
     "sample",
+    "unrolled",
     "wild",
     "zone",
 ]

@@ -133,11 +133,11 @@ class LineLog(FilesOrFeed):
             return np.full(len(index), np.nan)
         return self.start + index / self.rate
 
-    def require_times(self, tally: Tally) -> None:
+    def require_times(self, tally: Tally, cause: str = "") -> None:
         """At the end of the input, say what to pass if nothing could be used for want of a time."""
         if tally.rejected[self.NO_TIME] and not tally.used:
             raise FusionError(
-                f"{tally.examples[self.NO_TIME]}: this log has no times; "
+                f"{tally.examples[self.NO_TIME]}: this log has no times{cause and f', as {cause}'}; "
                 "give that of its first line and its lines per second, "
                 "as in --set start=2024-03-01T12:00:00Z --set rate=20 (start and rate in a configuration)"
             )

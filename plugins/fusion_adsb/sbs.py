@@ -8,10 +8,11 @@ from math import isnan, nan
 import numpy as np
 
 from fusion import Reports, Tally
-from fusion.io import KNOT, MAX_LINE, TOO_LONG, Block, find_time
+from fusion.io import KNOT, MAX_LINE, TOO_LONG, UNSET, Block, find_time
 
 _NOT_ICAO = 1 << 24  # added to an address that is marked `~`, so that it is no real aircraft's
 _MULTILATERATION_STD = 150.0  # metres
+_FOOT = 0.3048
 _FASTEST = 4100.0  # knots that the format can carry
 _ADDRESS = re.compile(r"~?[0-9A-Fa-f]{6}")
 _SECOND = re.compile(r"([0-5]?\d|60)(\.\d*)?", re.ASCII)
@@ -23,8 +24,8 @@ _OTHER_RECORDS = ("STA", "AIR", "ID", "SEL", "CLK")
 _SUBTYPE, _AIRCRAFT, _RECEIVED, _LOGGED = 1, 4, slice(6, 8), slice(8, 10)
 _CALLSIGN, _CLIMB, _FIELDS = 10, 16, 22
 
-_Row = tuple[float, int, float, float, float, float, float, str]
-"""Time, address, latitude, longitude, knots, course, error and callsign."""
+_Row = tuple[float, int, float, float, float, float, float, str, float]
+"""Time, address, latitude, longitude, knots, course, error, callsign and feet."""
 
 
 class _Refused(Exception):
@@ -48,11 +49,13 @@ class Parser:
                     numbers.append(number)
             except _Refused as refusal:
                 self._tally.reject(str(refusal), block.where(number))
-        kinds = (float, np.int64, float, float, float, float, float, object)
-        time, address, lat, lon, speed, course, std, name = (
+        kinds = (float, np.int64, float, float, float, float, float, object, float)
+        time, address, lat, lon, speed, course, std, name, feet = (
             np.array([row[at] for row in rows], kind) for at, kind in enumerate(kinds)
         )
-        return Reports(time, address, lat, lon, speed * KNOT, course % 360, std, name=name), np.array(numbers, int)
+        return Reports(
+            time, address, lat, lon, speed * KNOT, course % 360, std, name=name, altitude=feet * _FOOT
+        ), np.array(numbers, int)
 
     def _line(self, line: str) -> _Row | None:
         if len(line) > MAX_LINE:
@@ -76,7 +79,7 @@ class Parser:
         if record == "MSG" and "".join(fields[_FIELDS:]).strip():  # decimal commas, or two lines run together
             raise _Refused("too many fields")
         fields += [""] * (_CLIMB - len(fields))
-        name, _altitude, speed, course, lat, lon = map(str.strip, fields[_CALLSIGN:_CLIMB])
+        name, altitude, speed, course, lat, lon = map(str.strip, fields[_CALLSIGN:_CLIMB])
         if not (name or speed or lat or lon):
             self._tally.skip("no position, velocity or callsign")
             return None
@@ -87,11 +90,11 @@ class Parser:
         place = _number(lat, -90, 90), _number(lon, -180, 180)
         motion = _number(speed, 0, _FASTEST), _number(course, -180, 360)
         time = self._time(*fields[_RECEIVED])
-        if isnan(time):
-            time = self._time(*fields[_LOGGED])
+        if not time > UNSET:
+            time = logged if (logged := self._time(*fields[_LOGGED])) > UNSET else nan
         std = _MULTILATERATION_STD if record == "MLAT" else nan
         place = (nan, nan) if place == (0, 0) else place  # some decoders' way to say that they have none
-        return time, _address(fields[_AIRCRAFT].strip()), *place, *motion, std, name.strip("@_ ")
+        return time, _address(fields[_AIRCRAFT].strip()), *place, *motion, std, name.strip("@_ "), _feet(altitude)
 
     def _time(self, date: str, clock: str) -> float:
         """In the hour that a change from summer time repeats, the reading nearer to the line before."""
@@ -109,6 +112,14 @@ def _address(text: str) -> int:
     if not _ADDRESS.fullmatch(text):
         raise _Refused("bad aircraft address")
     return int(text[-6:], 16) + _NOT_ICAO * (len(text) > 6)
+
+
+def _feet(text: str) -> float:
+    """An `H` marks a height from GNSS. A bad altitude costs only itself."""
+    try:
+        return _number(text.removesuffix("H"), -2000, 130_000)
+    except _Refused:
+        return nan
 
 
 def _number(text: str, least: float, most: float) -> float:

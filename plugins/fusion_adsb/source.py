@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import Field
 
 from fusion import Reports, Tally
-from fusion.io import FeedClock, Log, in_time_order, sample, wild, zone
+from fusion.io import FeedClock, Log, in_time_order, sample, unrolled, wild, zone
 from fusion_adsb.sbs import Parser
 from fusion_adsb.sky import Sky
 
 _MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?([,;\t])[ "]*\d"?\1')
-_ZONELESS = "times read as UTC; if the receiver wrote local time, set timezone"
+_ZONELESS = "times read as UTC; dump1090 writes local time, so set timezone; for readsb, to UTC"
 
 
 class AdsbSbs(Log):
@@ -48,6 +48,7 @@ class AdsbSbs(Log):
             parser, lines_before = Parser(tally, zone(self.timezone)), tally.read
             for block in blocks:
                 lines, numbers = parser.parse(block)
+                lines.time[:] = unrolled(lines.time, lines.time, block.origin, tally)
                 bare, far = np.isnan(lines.time), wild(lines.time)
                 if not bare.all() and "timezone" not in self.model_fields_set and _ZONELESS not in tally.notes:
                     tally.note(_ZONELESS, block.origin)

@@ -5,8 +5,9 @@ from statistics import median_low
 import numpy as np
 
 from fusion import Tally
-from fusion.io import Block
+from fusion.io import Block, unrolled
 from fusion_ais.messages import Messages
+from fusion_ais.witnesses import Readings, Witnesses
 
 MAX_HELD = 100_000  # messages that may wait for a clock
 _STALE = 50_000  # lines after which a clock has stopped
@@ -22,6 +23,8 @@ class Clock:
     def __init__(self) -> None:
         self.lines, self.times = np.empty(0, int), np.empty(0)
         self._judged = 0
+        self.voids = np.empty(0, int)
+        """The lines at which the clock became void."""
         self.corrupt: list[tuple[int, int]] = []
         """The line of each reading that was refused, and how often it was repeated."""
         self._repeats = np.empty(0, int)
@@ -65,12 +68,18 @@ class Clock:
         tick = np.clip(np.diff(self.times, append=self.times[-1] + _USUAL_TICK), 0, _LONGEST_TICK)[at]
         since, between = np.maximum(lines - self.lines[at], 0), np.diff(self.lines, append=self.lines[-1])[at]
         passed = np.where((between >= _MANY) & (tick < _LONGEST_TICK), tick * since / np.maximum(between, 1), 0)
-        return np.where(since < _STALE, self.times[at] + passed, np.nan), tick - passed
+        # What was heard while the clock was void has no time, unless sound readings are close on both sides.
+        early = lines < self.lines[0]
+        first, last = np.where(early, 0, self.lines[at]), np.where(early, self.lines[0], lines)
+        voided = self.voids.searchsorted(first) < self.voids.searchsorted(last, "right")
+        lost = (since >= _STALE) | (voided & (early | (tick >= _LONGEST_TICK) | (between == 0)))
+        return np.where(lost, np.nan, self.times[at] + passed), tick - passed
 
     def forget_past(self) -> None:
         if self._judged:
             self._keep(slice(self._judged - 1, None))
             self._judged = 1
+            self.voids = self.voids[self.voids >= self.lines[0]]
 
     def _keep(self, rows: slice | np.ndarray) -> None:
         self.lines, self.times, self._repeats = self.lines[rows], self.times[rows], self._repeats[rows]
@@ -92,17 +101,21 @@ def _refuted(jump: float, now: float, following: list[float]) -> bool:
 class Timekeeper:
     """Holds a file's messages until their times are settled. Base stations serve only where nothing else does."""
 
-    def __init__(self, tally: Tally, use_base_stations: bool) -> None:
+    def __init__(self, tally: Tally, use_base_stations: bool, rollovers: int | None = None) -> None:
         self._tally, self._use_base_stations = tally, use_base_stations
         self._logged, self._broadcast = Clock(), Clock()
+        self._witnesses = Witnesses(tally, rollovers)
         self._held: list[Messages] = []
 
-    def add(self, messages: Messages, readings: tuple[np.ndarray, ...], base: tuple[np.ndarray, ...]) -> None:
+    def add(self, messages: Messages, readings: Readings, base: tuple[np.ndarray, ...]) -> None:
         """Take a block's messages, and the lines and times of its clock lines and base stations."""
         self._held.append(messages)
-        self._logged.add(*readings)
+        base = base or (np.empty(0, int), np.empty(0))
+        origin, lines, times, is_gps, void = self._witnesses.vetted(readings, (messages.line, messages.time), base)
+        self._logged.add(lines[~void], times[~void], is_gps[~void])
+        self._logged.voids = np.r_[self._logged.voids, lines[void & ~np.r_[False, void][:-1]]]
         if self._use_base_stations and not self._logged:
-            self._broadcast.add(*base)
+            self._broadcast.add(base[0], unrolled(base[1], base[1], origin, self._tally))
 
     def release(self, block: Block, final: bool) -> Messages:
         """The messages that need wait no longer. Those that nothing gives a time keep NaN."""

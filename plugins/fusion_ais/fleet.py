@@ -5,6 +5,7 @@ import numpy as np
 from fusion import Reports, Tally
 from fusion.io import KNOT, Latest
 from fusion_ais.messages import AIRCRAFT, LONG_RANGE, NO_SECOND, Messages
+from fusion_ais.stations import is_aircraft
 
 MAX_DELAY = 30.0  # seconds from a fix to its reception, beyond which its second is not believed
 _CLOCK_ERROR = 2.0  # seconds by which a fix may seem to follow its reception
@@ -59,7 +60,9 @@ class Fleet:
         std[coarse] = np.hypot(_COARSE_STD, _COARSE_AGE * np.nan_to_num(m.speed[coarse]))
         std[doubted] = np.hypot(np.fmax(std[doubted], self._position_std), _DOUBT * np.nan_to_num(m.speed[doubted]))
         time = np.where(doubted | np.isnan(claimed), m.time, claimed)
-        return Reports(time, m.mmsi, lat, lon, m.speed, m.course, std, m.kind == AIRCRAFT, names)[np.flatnonzero(keep)]
+        airborne = (m.kind == AIRCRAFT) | is_aircraft(m.mmsi)
+        altitude = m.altitude.astype(float) if airborne.any() else None
+        return Reports(time, m.mmsi, lat, lon, m.speed, m.course, std, airborne, names, altitude)[np.flatnonzero(keep)]
 
     def _repeated(self, m: Messages, claimed: np.ndarray) -> np.ndarray:
         """Copies have one MMSI, position and claimed time. With no second, they must come close together."""

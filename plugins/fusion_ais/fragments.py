@@ -62,7 +62,7 @@ class Assembler:
         for at, row, opening, first, total, nth, own_stamp in zip(split.tolist(), *columns, strict=True):
             station, group = lines.sender(row)
             key = (group, text.data[opening + 1 : opening + NUMBER] + text.data[opening + NUMBER + 1 : first])
-            line = lines.block.first_line + row
+            line = int(lines.line[row])
             time = own_stamp if group else float(rough_time[row])  # other lines may come between a group's
             if nth == 1:
                 self._begin(key, station, _Pending(line, lines.where(row), own_stamp, time, [data[at]]))

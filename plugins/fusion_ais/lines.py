@@ -7,12 +7,15 @@ from datetime import tzinfo
 import numpy as np
 
 from fusion import Tally
-from fusion.io import MAX_LINE, TOO_LONG, Block, wild
+from fusion.io import MAX_LINE, TOO_LONG, UNSET, Block, wild
 from fusion_ais import stamps
+from fusion_ais.envelopes import one_a_line
 from fusion_ais.text import Text
+from fusion_ais.witnesses import Readings, warn_if_apart
 
 KIND, COUNT, NUMBER = 3, 7, 9  # offsets in `!AIVDM,2,1,`: of VDM, the count of fragments, and this one's number
 _SHUFFLED = 32  # lines by which a Gatehouse line may be parted from its sentence
+_COMPARED = 20  # lines of each block
 _TAG_STATION = re.compile(rb"[\\,]s:([^,*\\]*)")
 _TAG_GROUP = re.compile(rb"[\\,](?:g:\d+-\d+-|\dG\d:)(\w+)")
 _GATEHOUSE_STATION = re.compile(rb"\$PGHP,1,(?:[^,]*,){9}([^,]*)")
@@ -42,7 +45,10 @@ class Lines:
     def __init__(self, block: Block, tally: Tally, zone: tzinfo, kinds: Iterable[bytes] = (b"VDM", b"VDO")) -> None:
         """A reader of other sentences than AIS names their `kinds`."""
         self.block, self.tally = block, tally
-        self.text = text = Text(block.data)
+        data, rows = one_a_line(block.data)
+        self.line = block.first_line + rows
+        """Each row's line in its file. The sentences of one line are a row each."""
+        self.text = text = Text(data)
         self.stop = stop = text.places(b"\n")[:-1]
         self.start = start = np.r_[0, stop + 1][:-1]
         tally.read += len(stop)
@@ -70,11 +76,16 @@ class Lines:
         self.clock = np.full(len(stop), np.nan)
         """What each line says the time is."""
         self._read_stamps(np.flatnonzero(self._open & is_ais | alone), zone)
+        unstamped = np.isnan(self.clock)
         for read, chosen in ((stamps.rmc, is_rmc), (stamps.zda, is_zda), (stamps.gatehouse, wraps)):
             if len(rows := np.flatnonzero(self._open & chosen & np.isnan(self.clock))):
                 self.clock[rows] = read(text, mark[rows], star[rows])
+        self._said = self.clock.copy()
+        self._void = self._voids(np.flatnonzero(self._open & is_rmc & unstamped), is_zda & unstamped)
+        self._is_gps = (is_rmc | is_zda) & unstamped
+        self.clock[self._void] = np.nan
         self._drop_wild_times()
-        self._reject("bad clock line", ~is_ais & np.isnan(self.clock))
+        self._reject("bad clock line", ~is_ais & np.isnan(self.clock) & ~self._void)
         self._wrapper = alone | (self._open & wraps)
         self._skip("tag block or clock", ~is_ais)
 
@@ -82,25 +93,23 @@ class Lines:
         self.stamp = self._wrapped_stamps()
         """Each line's own time of reception, from itself or from the lines that introduce it."""
         self._pair(np.flatnonzero(wraps & self._wrapper))
-        glued = self.ais[text.find(b"!", star[self.ais], stop[self.ais]) < stop[self.ais]]
-        if len(glued):
-            tally.note("a second sentence on a line was ignored", self.where(glued[0]), len(glued))
+        self._compare_stamps(zone)
 
     def where(self, row: int) -> str:
-        return self.block.where(self.block.first_line + row)
+        return self.block.where(self.line[row])
 
     def reject(self, reason: str, rows: np.ndarray) -> None:
         if len(rows):
             self.tally.reject(reason, self.where(rows[0]), len(rows))
 
-    def readings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The line numbers and times that sentences with no time may go by, and which are of clock sentences."""
-        said = np.flatnonzero(np.isfinite(self.clock))
+    def readings(self) -> Readings:
+        """What sentences with no time of their own may go by."""
         mark = self.mark[self.ais]
         begins = (self.text.digit(mark + NUMBER) == 1) | ~self.text.starts_with(b"VD", mark + KIND)
-        bare = self.ais[np.isnan(self.stamp[self.ais]) & begins]
-        rows = said if len(bare) else said[-16:]  # enough to time what the next block holds
-        return self.block.first_line + rows, self.clock[rows], ~(self._open | self._wrapper)[rows]
+        said = np.isfinite(self.clock) | self._void
+        if not (np.isnan(self.stamp[self.ais]) & begins).any():  # a few stamps will time what the next block holds
+            said[np.flatnonzero(said & ~self._is_gps)[:-16]] = False
+        return Readings(self.block.origin, self.line[said], self._said[said], self._is_gps[said], self._void[said])
 
     def rough_times(self) -> np.ndarray:
         """The last time that was given, at each line."""
@@ -165,11 +174,36 @@ class Lines:
         end = self.mark[tagged]
         for char in (b"*", b",", b"\\") if len(colons) else ():
             end = text.find(char, colons, end)
-        clock[tagged] = stamps.epoch(text.number(colons + 1, end))
-        if len(led := rows[np.isnan(clock[rows]) & (self.start[rows] < self._tags[rows])]):
-            clock[led] = stamps.leading(text, self.start[led], self._tags[led], zone)
-        if len(trailed := rows[np.isnan(clock[rows]) & (self.star[rows] + 3 < self.stop[rows])]):
-            clock[trailed] = stamps.trailing(text, self.star[trailed] + 3, self.stop[trailed], zone)
+        counts = text.number(colons + 1, end)
+        clock[tagged] = stamps.epoch(counts)
+        if len(led := rows[~(clock[rows] > UNSET) & (self.start[rows] < self._tags[rows])]):
+            clock[led] = np.fmax(clock[led], stamps.leading(text, self.start[led], self._tags[led], zone))
+        if len(trailed := rows[~(clock[rows] > UNSET) & (self.star[rows] + 3 < self.stop[rows])]):
+            clock[trailed] = np.fmax(
+                clock[trailed], stamps.trailing(text, self.star[trailed] + 3, self.stop[trailed], zone)
+            )
+        clock[tagged[np.isnan(clock[tagged]) & (counts < UNSET)]] = 0  # seconds since its computer started
+
+    def _voids(self, rmc: np.ndarray, is_zda: np.ndarray) -> np.ndarray:
+        """A ZDA has no status, so it shares that of the RMC with its time."""
+        void = self.clock < UNSET
+        status, _ = self.text.fields(self.mark[rmc], self.star[rmc], 3)[2]
+        void[rmc] |= self.text.bytes[status] == ord("V")
+        if void.any():
+            void |= is_zda & np.isin(np.floor(self.clock), np.floor(self.clock[void]))
+        return void
+
+    def _compare_stamps(self, zone: tzinfo) -> None:
+        """A few lines show whether what a logger wrote around them bears out the times that are used."""
+        rows = self.ais[np.isfinite(self.stamp[self.ais])][:_COMPARED]
+        for read, start, stop in (
+            (stamps.leading, self.start[rows], self._tags[rows]),
+            (stamps.trailing, self.star[rows] + 3, self.stop[rows]),
+        ):
+            if (some := start < stop).any():
+                other = read(self.text, start[some], stop[some], zone)
+                offsets = (self.stamp[rows[some]] - other)[other > UNSET]
+                warn_if_apart(offsets, "the others on their lines", self.block.origin, self.tally)
 
     def _drop_wild_times(self) -> None:
         if len(rows := np.flatnonzero(wild(self.clock))):

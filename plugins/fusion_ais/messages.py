@@ -45,6 +45,7 @@ class Messages(Batch):
     name: np.ndarray
     parts: np.ndarray
     line: np.ndarray
+    altitude: np.ndarray
 
 
 def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, tuple[np.ndarray, np.ndarray]]:
@@ -92,10 +93,12 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
     name[describes_ship | is_aid] = list(map(_name, said[describes_ship | is_aid]))
     centre[describes_ship] = _centres(said[describes_ship])
     second = np.nan_to_num(second, nan=NO_SECOND).astype(np.uint8)
-    line, tick = lines.block.first_line + payloads.row, np.zeros(len(kind), np.float32)
+    line, tick = lines.line[payloads.row], np.zeros(len(kind), np.float32)
     columns = (mmsi, is_fix, kind, second, lat, lon, speed, course, heading, centre, tick, name, payloads.parts, line)
     times = stamps.civil(*(_field(said[base], key) for key in ("year", "month", "day", "hour", "minute", "second")))
-    return Messages(payloads.time, *columns)[wanted], (line[base], times)
+    altitude = np.full(len(kind), np.nan, np.float32)
+    altitude[kind == AIRCRAFT] = _below(4095, _field(said[kind == AIRCRAFT], "alt"))
+    return Messages(payloads.time, *columns, altitude)[wanted], (line[base], times)
 
 
 def _decoded(payloads: Payloads, kind: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from fusion_ais.fragments import Assembler
 from fusion_ais.lines import Lines, unparted
 from fusion_ais.messages import NO_SECOND, Messages, decode
 from fusion_ais.sniffing import holds, is_nmea
+from fusion_ais.witnesses import GPS_ROLLOVERS, VOID
 
 _SENTENCE = re.compile(rb"[!$][A-Z0-9]{2}VD[MO],\d")
 _LIVE_DELAY = 4.0  # seconds; an earlier fix time could miss its step
@@ -28,6 +29,7 @@ class AisNmea(Log):
 
     identity_type: str = Field("mmsi", description="The identity space. Sources with the same one share identities.")
     own_mmsi: int | list[int] = Field([], description="Ships that are no targets, besides those in VDO sentences.")
+    gps_rollovers: int | None = GPS_ROLLOVERS
     antenna_offset: bool = Field(True, description="Move positions from the antenna to the middle of the hull.")
 
     @classmethod
@@ -57,7 +59,7 @@ class AisNmea(Log):
             if cut:
                 yield reports[:cut]
         yield from filter(len, held)
-        self.require_times(tally)
+        self.require_times(tally, "its clock was void or not set" if VOID in tally.notes else "")
 
     def _heard(self, tally: Tally, own: set[int], fleet: Fleet) -> Iterator[Reports | None]:
         assembler, clock = Assembler(tally), FeedClock(str(self.url), tally)
@@ -72,7 +74,7 @@ class AisNmea(Log):
     def _recorded(self, tally: Tally, own: set[int]) -> Iterator[Messages]:
         """Every file's messages, with their times of reception."""
         for blocks in self.lines(tally):
-            assembler, keeper = Assembler(tally), Timekeeper(tally, use_base_stations=self.start is None)
+            assembler, keeper = Assembler(tally), Timekeeper(tally, self.start is None, self.gps_rollovers)
             block, lines_before = None, tally.read
             for block in unparted(blocks):
                 lines = Lines(block, tally, zone(self.timezone))

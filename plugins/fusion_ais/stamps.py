@@ -73,14 +73,14 @@ def _or_written(stamp: np.ndarray, text: Text, start: np.ndarray, stop: np.ndarr
     """Where `stamp` is NaN, look through the span for a time in any other form, a line at a time."""
     rows = np.flatnonzero(np.isnan(stamp) & (stop - start >= 10))
     spans = zip(start[rows].tolist(), stop[rows].tolist(), strict=True)
-    stamp[rows] = epoch(np.array([_written(text.data[a:b], zone) for a, b in spans]))
+    stamp[rows] = [_written(text.data[a:b], zone) for a, b in spans]
     return stamp
 
 
 @lru_cache(256)
 def _written(words: bytes, zone: tzinfo) -> float:
     number = _EPOCH.search(words)
-    return float(number[0]) if number else find_time(words.decode("latin-1"), zone)
+    return float(epoch(np.array(float(number[0])))) if number else find_time(words.decode("latin-1"), zone)
 
 
 def _pairs(number: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

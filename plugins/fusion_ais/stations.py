@@ -1,4 +1,7 @@
-"""What an MMSI's form says of its station. Each form holds a country's three digits, from 201 to 775."""
+"""What an MMSI's form says of its station. Each form holds a country's three digits, from 201 to 775.
+
+Real ships and buoys do use a base station's or a virtual aid's number, so a message's own type and flag come first.
+"""
 
 import numpy as np
 

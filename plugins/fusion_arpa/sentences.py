@@ -38,10 +38,10 @@ def heard(source: LineLog, kinds: list[bytes], tally: Tally) -> Iterator[Sentenc
 
 
 def recorded(
-    source: LineLog, blocks: Iterator[Block], kinds: list[bytes], tally: Tally
+    source: LineLog, blocks: Iterator[Block], kinds: list[bytes], tally: Tally, rollovers: int | None
 ) -> Iterator[tuple[str, Sentences]]:
     """A file's name and sentences, in the order of its lines. Those that nothing gives a time have NaN."""
-    keeper: Any = Timekeeper(tally, use_base_stations=False)
+    keeper: Any = Timekeeper(tally, use_base_stations=False, rollovers=rollovers)
     lines_before = tally.read
 
     def released(block: Block, final: bool) -> tuple[str, Sentences]:
@@ -63,4 +63,4 @@ def _sentences(lines: Lines) -> Sentences:
     rows = lines.ais
     spans = zip(lines.mark[rows].tolist(), lines.star[rows].tolist(), strict=True)
     text = np.array([lines.text.data[mark:star].decode("latin-1") for mark, star in spans], object)
-    return Sentences(lines.stamp[rows], lines.block.first_line + rows, np.zeros(len(rows)), text)
+    return Sentences(lines.stamp[rows], lines.line[rows], np.zeros(len(rows)), text)

@@ -12,6 +12,7 @@ from pydantic import Field
 from fusion import LatLon, Scan, Tally
 from fusion.io import LineLog, in_time_order
 from fusion_ais.sniffing import holds, is_nmea
+from fusion_ais.witnesses import GPS_ROLLOVERS
 from fusion_arpa.own_ship import OwnShip
 from fusion_arpa.scans import Scanner
 from fusion_arpa.sensor import Arpa
@@ -32,6 +33,7 @@ class ArpaNmea(LineLog, Arpa):
     talker: str | None = Field(
         None, pattern="^[A-Z0-9]{2}$", description="Whose targets to read, such as `RA`. Default: the first heard."
     )
+    gps_rollovers: int | None = GPS_ROLLOVERS
 
     @classmethod
     def recognise(cls, path: Path) -> dict[str, Any] | None:
@@ -62,5 +64,5 @@ class ArpaNmea(LineLog, Arpa):
 
     def _recorded(self, reader: Reader, tally: Tally) -> Iterator[Targets]:
         for blocks in self.lines(tally):
-            for origin, sentences in recorded(self, blocks, KINDS, tally):
+            for origin, sentences in recorded(self, blocks, KINDS, tally, self.gps_rollovers):
                 yield reader.targets(origin, sentences)

@@ -58,9 +58,12 @@ def _airborne(rows: Rows, mmsi: np.ndarray) -> np.ndarray | None:
 
 
 def _skip_fixed_stations(rows: Rows, mmsi: np.ndarray, speed: np.ndarray | None) -> None:
-    is_base = is_base_station(mmsi, speed) | _says(rows, "type_of_mobile", "base station") | _is_message(rows, 4)
-    rows.skip(is_base, "base station")
-    rows.skip(is_virtual_aid(mmsi) | _says(rows, "virtual_aid", "true", "1"), "virtual aid to navigation")
+    """The form of the MMSI decides where the row itself does not say."""
+    is_base = is_base_station(mmsi, speed) & ~_says(rows, "type_of_mobile", "class a", "class b", "aton")
+    is_base &= ~_is_message(rows, 1, 2, 3, 9, 18, 19, 21, 27)
+    rows.skip(is_base | _says(rows, "type_of_mobile", "base station") | _is_message(rows, 4), "base station")
+    is_virtual = is_virtual_aid(mmsi) & ~_says(rows, "virtual_aid", "false", "0")
+    rows.skip(is_virtual | _says(rows, "virtual_aid", "true", "1"), "virtual aid to navigation")
 
 
 def _altitudes(rows: Rows, ais: bool, airborne: np.ndarray | None) -> np.ndarray | None:

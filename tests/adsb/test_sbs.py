@@ -143,3 +143,14 @@ def test_real_log(data):
     reports, tally = read_path(data / "adsb" / "sbs_no_time_los_angeles.txt", AdsbSbs, start=NOON, rate=100)
     assert (len(reports), len(set(reports.identity)), tally.read, tally.rejected) == (73, 5, 4184, {})
     assert (reports.identity[0], reports.lat[0], reports.lon[0]) == (0x4B1908, 33.96693, -118.25598)
+
+
+@pytest.mark.parametrize(("feet", "metres"), [("3500", 1066.8), ("3500H", 1066.8), ("", np.nan), ("high", np.nan)])
+def test_altitude(read, feet, metres):
+    np.testing.assert_allclose(read([FIX.replace("3500", feet)])[0].altitude, [metres])
+
+
+def test_a_clock_that_is_not_set_yields_to_the_loggers_or_gives_no_time(read):
+    unset = [FIX.replace("2024/03/01", "1970/01/01", count) for count in (1, 2)]
+    reports, tally = read(unset)
+    assert ((reports.time - NOON).round(2).tolist(), tally.rejected) == ([3659.3], {"no time": 1})

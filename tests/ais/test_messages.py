@@ -167,3 +167,13 @@ def test_long_range_report_is_coarse_and_yields_to_a_fine_one(read):
     assert (reports.time - NOON).tolist() == [58, 900]
     assert np.isnan(reports.position_std[0]) and 60 < reports.position_std[1] < 100
     assert tally.skipped == {"long-range report of a ship in view": 1}
+
+
+def test_a_rescue_aircraft_is_known_by_its_mmsi_but_a_ship_with_a_base_stations_number_stays_a_ship(read):
+    reports, _ = read(stamped(NOON, position(18, 111219901), position(1, 2190047), position(1, 111111111)))
+    assert (reports.identity.tolist(), reports.airborne.tolist()) == ([2190047, 111111111, 111219901], [0, 0, 1])
+
+
+def test_an_aircraft_gives_its_altitude(read):
+    reports, _ = read(stamped(NOON, position(9, 1, alt=300), position(9, 2, alt=4095), position(1, 3)))
+    np.testing.assert_array_equal(reports.altitude, [300, np.nan, np.nan])
