@@ -1,6 +1,7 @@
 import gzip
 import json
 import random
+import re
 import shutil
 import subprocess
 import tracemalloc
@@ -124,7 +125,8 @@ def test_real_dialects(data, name, reports, rejected):
     found, tally = read_path(path)
     assert AisNmea.recognise(path)
     assert (len(found), tally.rejected.total()) == (reports, rejected)
-    assert tally.read == len(path.read_bytes().splitlines())
+    glued = len(re.findall(rb"(?<=[,N])\$SDVLW,", path.read_bytes()))  # one plotter repeats them within a line
+    assert tally.read == len(path.read_bytes().splitlines()) + glued
 
 
 @pytest.mark.skipif(not shutil.which("gpsdecode"), reason="gpsd's decoder is not installed")

@@ -107,7 +107,7 @@ def test_a_targets_own_time_is_believed_if_it_is_near_reception_even_over_midnig
     ("lines", "reason"),
     [
         ([zda(NOON), ttm(1, 30)], "no own position"),
-        ([zda(NOON), rmc(NOON, status="V"), ttm(1, 30)], "no own position"),
+        ([zda(NOON - 1), rmc(NOON, status="V"), ttm(1, 30)], "no own position"),
         ([FIX, zda(NOON + 40), ttm(1, 30)], "no own position"),
         ([FIX, summed("$HCHDM,355.0,M"), ttm(1, 30, refs="RT")], "no true heading"),
         ([tll(55, 11)], "no time"),
