@@ -146,7 +146,7 @@ class LiveMapSink(BaseMap, Drawn):
         return {"url": target} if target.startswith(("http://", "https://")) else None
 
     def prepare(self) -> None:
-        from fusion_map.server import Server
+        from fusion_map.live.server import Server
 
         super().prepare()
         Server(self.url).server_close()

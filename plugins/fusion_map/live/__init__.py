@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fusion import Tracks, Writer
+from fusion_map.live.server import Server
 from fusion_map.picture import compose
-from fusion_map.server import Server
 from fusion_map.step import Step, columns_of
 from fusion_map.web import Shore, as_json, shore_json, shore_of
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Bbox
 
 from fusion import Event
-from fusion_map.ground import HALO, draw_land, draw_site
+from fusion_map.image.ground import HALO, draw_land, draw_site
 from fusion_map.picture import KINDS, Picture, headline
 from fusion_map.shore import sheet
 from fusion_map.step import GONE_DARK, STATIONARY, UNIDENTIFIED

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fusion import Event
-from fusion_map.chart import COLOURS, FAINT, INK, RED, RULE, SEA, SHIP, Chart, plain
-from fusion_map.ground import MAST
+from fusion_map.image.chart import COLOURS, FAINT, INK, RED, RULE, SEA, SHIP, Chart, plain
+from fusion_map.image.ground import MAST
 from fusion_map.picture import KINDS, Picture, headline
 
 STYLE = {
