@@ -78,12 +78,12 @@ class Store:
 
 
 def _roots() -> Iterator[Path]:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    if home.is_absolute():
-        yield home / "track-fusion"
-    with suppress(OSError):
-        user = os.getuid() if hasattr(os, "getuid") else 0
-        spare = Path(tempfile.gettempdir(), f"track-fusion-{user}")
-        spare.mkdir(mode=0o700, exist_ok=True)
-        if spare.lstat().st_uid == user:  # anyone may have made a folder of that name
-            yield spare
+    user = Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache"))
+    if user.is_absolute():
+        yield user / "track-fusion"
+    if hasattr(os, "getuid"):
+        with suppress(OSError):
+            spare = Path(tempfile.gettempdir(), f"track-fusion-{os.getuid()}")
+            spare.mkdir(mode=0o700, exist_ok=True)
+            if spare.lstat().st_uid == os.getuid():  # anyone may have made a folder of that name
+                yield spare

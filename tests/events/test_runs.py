@@ -21,6 +21,7 @@ def lines(path):
     return [json.loads(line) for line in path.read_text().splitlines()]
 
 
+@pytest.mark.slow
 def test_the_harbour_tells_of_two_boats_a_dark_trawler_and_a_silent_radar(tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as listener:
         listener.bind(("127.0.0.1", 0))

@@ -18,18 +18,18 @@ expect = pytest.importorskip("playwright.sync_api").expect
 
 LAND, CLEAR, STATIONARY = [0xF1, 0xEA, 0xD6], [0, 0, 0], [0x8A, 0x7A, 0x66]
 WIDER = "view.steered = true; void view.chart.map.setView([50.745, -1.15], 13)"
-PIXELS = """([lat, lon, side]) => {
+PIXELS = """([lat, lon, side, canvas]) => {
   const { x, y } = view.chart.map.latLngToContainerPoint([lat, lon]);
-  return [...view.chart.pen.getImageData(x - (side >> 1), y - (side >> 1), side, side).data];
+  return [...view.chart[canvas].getContext("2d").getImageData(x - (side >> 1), y - (side >> 1), side, side).data];
 }"""
 
 
-def colour_at(page, lat, lon):
-    return page.evaluate(PIXELS, [lat, lon, 1])[:3]
+def colour_at(page, lat, lon, canvas="landCanvas"):
+    return page.evaluate(PIXELS, [lat, lon, 1, canvas])[:3]
 
 
 def inked(page, lat, lon):
-    return max(page.evaluate(PIXELS, [lat, lon, 13])[3::4]) > 100
+    return max(page.evaluate(PIXELS, [lat, lon, 13, "canvas"])[3::4]) > 100
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def test_the_page_draws_land_sensors_and_stationary_tracks_with_no_request(page,
     expect(page.locator(".leaflet-control-attribution")).to_contain_text("© OpenStreetMap contributors")
     assert colour_at(page, 50.727, -1.175) == LAND
     assert colour_at(page, 50.745, -1.19) == CLEAR
-    assert colour_at(page, 50.765, -1.15) == STATIONARY
+    assert colour_at(page, 50.765, -1.15, "canvas") == STATIONARY
     expect(page.locator("#kinds b")).to_have_text(["0", "1", "0", "1"])
     edge = 2000 / 111_200
     places = (50.75, 50.75 + edge, 50.745, 50.745 + edge)
@@ -83,6 +83,7 @@ def test_an_event_leads_to_its_moment(page, write, solent, tmp_path):
     assert page.evaluate("view.chart.map.getCenter()") == pytest.approx({"lat": 50.755, "lng": -1.18}, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_live_map_gains_land_and_events_as_they_come(page, solent, port):
     writer = LiveMapSink(url=f"http://127.0.0.1:{port}").open()
     try:
@@ -98,6 +99,7 @@ def test_the_live_map_gains_land_and_events_as_they_come(page, solent, port):
         writer.close()
 
 
+@pytest.mark.slow
 def test_the_image_draws_the_land_that_its_sensor_uses(write, solent, tmp_path):
     def land_in(steps):
         chart = imread(write(PngSink(path=tmp_path / "run.png"), steps))[80:830, 130:1250, :3]

@@ -1,4 +1,4 @@
-// The map. Leaflet pans, zooms and fetches tiles; all else is drawn on one canvas, which copes with any number of rows.
+// The map. Leaflet pans, zooms and fetches tiles; all else is drawn on canvas, which copes with any number of rows.
 
 const GRID_MINUTES = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600];
 const UNDER_WAY = 0.5 * KNOT;
@@ -42,6 +42,7 @@ class Chart {
     const fit = element("button", { className: "leaflet-bar fit", title: "Show all the traffic", onclick }, "All");
     L.DomEvent.disableClickPropagation(fit);
     Object.assign(L.control({ position: "topleft" }), { onAdd: () => fit }).addTo(this.map);
+    this.landCanvas = this.map.getPane("overlayPane").appendChild(element("canvas"));
     this.canvas = this.map.getPane("overlayPane").appendChild(element("canvas"));
     this.pen = this.canvas.getContext("2d");
     // A heavy picture slides with the map, and is drawn again when the map rests.
@@ -71,10 +72,8 @@ class Chart {
     this.scale = 256 * 2 ** map.getZoom();
     this.middle = map.getPixelBounds().getCenter().divideBy(this.scale);
     L.DomUtil.setPosition(canvas, map.containerPointToLayerPoint([0, 0]));
-    Object.assign(canvas, { width: this.size.x * devicePixelRatio, height: this.size.y * devicePixelRatio });
-    Object.assign(canvas.style, { width: `${this.size.x}px`, height: `${this.size.y}px` });
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    Object.assign(pen, { font: "11px system-ui, sans-serif", lineJoin: "round" });
+    this.cleared(canvas);
+    pen.font = "11px system-ui, sans-serif";
     drawLand(this, view.shore);
     this.drawGrid();
     for (const layer of view.run.layers) if (view.shows(layer)) this.drawDots(layer);
@@ -84,6 +83,16 @@ class Chart {
     if (view.event?.lat != null) this.drawEvent(view.event);
     this.drawTargets();
     this.cost = performance.now() - began;
+  }
+
+  /** A pen for a canvas, which is emptied and made the size of the map. */
+  cleared(canvas) {
+    Object.assign(canvas, { width: this.size.x * devicePixelRatio, height: this.size.y * devicePixelRatio });
+    Object.assign(canvas.style, { position: "absolute", width: `${this.size.x}px`, height: `${this.size.y}px` });
+    const pen = canvas.getContext("2d");
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.lineJoin = "round";
+    return pen;
   }
 
   drawGrid() {

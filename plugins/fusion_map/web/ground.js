@@ -9,8 +9,14 @@ function unpackSheets(sheets) {
   return sheets.map((sheet) => ({ ...sheet, lands: sheet.lands.map((rings) => rings.map(unpack)) }));
 }
 
+/** The land has a canvas of its own, which is not drawn again when only the time changes. */
 function drawLand(chart, sheets) {
-  const { pen, size, scale, middle } = chart;
+  const { landCanvas: canvas, size, scale, middle } = chart;
+  const place = `${size} ${scale} ${middle.x} ${middle.y} ${devicePixelRatio}`;
+  L.DomUtil.setPosition(canvas, chart.map.containerPointToLayerPoint([0, 0]));
+  if (canvas.place === place && canvas.sheets === sheets) return;
+  Object.assign(canvas, { place, sheets });
+  const pen = chart.cleared(canvas);
   if (!sheets.length) return;
   // Beyond the widest sheet nothing is known, and it must not pass for sea.
   pen.fillStyle = UNCHARTED;
