@@ -19,6 +19,8 @@ def is_nmea(path: Path) -> bool:
 def holds(path: Path, sentence: re.Pattern[bytes]) -> bool:
     """Only a file that begins with a ship's own instruments is searched to its end: archives are large."""
     start = sample(path)
+    if start.startswith(b"PAR1"):  # a Parquet table may keep sentences in a column
+        return False
     if sentence.search(start):
         return True
     if not (_INSTRUMENT.search(start) and path.is_file()):

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from fusion import ConfigError, ReportingSystem, Reports, Tally
-from fusion.io import FeedClock, Rows, TableSource, in_time_order, sample
+from fusion.io import FeedClock, Rows, TableSource, in_time_order
 from fusion_reports.names import Names
 from fusion_reports.rows import identity_key, reports_of
 from fusion_reports.schemas import SCHEMAS
@@ -29,9 +29,12 @@ class ReportsCsv(TableSource, ReportingSystem):
     @classmethod
     def recognise_with(cls, path: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
         header = cls.header_of(path, settings)
-        if header is None or (not header.separator and "nmea" in header.headings and b"VDM," in sample(path)):
-            return None  # the sentences say more than their envelope, and `ais-nmea` reads them
-        return {"path": path, "identity_type": identity_key(header)}
+        return {"path": path, "identity_type": identity_key(header)} if header else None
+
+    @classmethod
+    def recognise_feed(cls, sample: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
+        header = cls.header_of(sample, settings, live=True)
+        return {"identity_type": identity_key(header)} if header else None
 
     def tidier(self, name: str, tally: Tally) -> Services:
         return Services(name, tally)

@@ -192,6 +192,36 @@ def test_bad_json_lines_are_counted_and_located(read):
     assert tally.examples["unreadable lat"].endswith("r:3 ('[1]')")
 
 
+def test_odd_records_among_sound_ones_are_warned_of(read):
+    two = PLACELESS | {"rx": {"lat": 1, "lon": 2}, "ship": {"lat": 3, "lon": 4}}
+    reports, tally = read(lines(FLAT, FLAT, FLAT, two, PLACELESS | {"latitude": 3, "longitude": 4}))
+    assert row(reports) == EXPECTED
+    assert {"two values for lat; neither used", "lat has another key in some records, and is not read there"} <= set(
+        tally.examples
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("writer", ["pandas", "polars", "WKB", "geoarrow"])
+def test_parquet_as_other_libraries_write_it(read, writer):
+    import geopandas
+    import pandas
+    import polars
+
+    file, frame = io.BytesIO(), pandas.DataFrame([FLAT | {"time": WHEN}]).astype({"name": "category"})
+    if writer == "pandas":
+        frame.set_index("time").to_parquet(file)
+    elif writer == "polars":
+        polars.from_pandas(frame).write_parquet(file)
+        assert row(everything(ReportsCsv.of(pa.table(polars.from_pandas(frame))))[0]) == EXPECTED
+    else:
+        points = geopandas.points_from_xy(frame.pop("lon"), frame.pop("lat"), crs=4326)
+        geopandas.GeoDataFrame(frame, geometry=points).to_crs(3857).to_parquet(
+            file, geometry_encoding=writer, write_covering_bbox=True
+        )
+    assert row(read(file.getvalue())[0]) == pytest.approx(EXPECTED, abs=1e-7)
+
+
 def test_a_key_may_first_appear_late(read, monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 200)
     fixes = [{"time": NOON + k, "mmsi": SHIP, "lat": 5, "lon": 6} for k in range(20)]
@@ -233,8 +263,10 @@ def test_gpsds_own_gps_gives_the_time_and_is_no_target(read):
     assert (reports.time.tolist(), tally.skipped) == ([NOON - 1], {"other record": 2})
 
 
-def test_a_feed_of_json_with_no_times_goes_by_arrival():
+def test_a_feed_of_json_with_no_times_goes_by_arrival(tmp_path):
     fix = {"class": "AIS", "type": 1, "mmsi": SHIP, "lat": 5, "lon": 6}
+    (tmp_path / "sample").write_bytes(lines({"class": "VERSION"}, fix))
+    assert ReportsCsv.recognise_feed(tmp_path / "sample", {}) == {"identity_type": "mmsi"}
     began = time.time()
     with server([lines({"class": "VERSION"}), lines(fix), lines(fix | {"lat": 7, "speed": 12})]) as url:
         reports = until(ReportsCsv(url=url).prepare().read(Tally()), 2)

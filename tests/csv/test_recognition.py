@@ -1,7 +1,12 @@
 """What `fusion replay` makes of a file."""
 
+import io
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
+from ais.sentences import P
 from fusion import ConfigError, FusionError, Tally
 from fusion.cli.replay import replay_tables
 from fusion_ais.source import AisNmea
@@ -28,6 +33,12 @@ def sources(tmp_path):
 def test_settings_apply_before_a_file_is_recognised(sources, content, assignment):
     (source,) = sources(content, assignment)
     assert (source["type"], source["identity_type"]) == ("reports-csv", "mmsi")
+
+
+def test_parquet_that_keeps_its_sentences_is_a_table(sources):
+    row = {"time": 1709294400, "mmsi": 7, "lat": 5, "lon": 5, "raw": P}
+    pq.write_table(pa.Table.from_pylist([row]), file := io.BytesIO(), compression="none")
+    assert [source["type"] for source in sources(file.getvalue())] == ["reports-csv"]
 
 
 def test_plots_are_recognised_once_the_radar_is_described(sources):

@@ -46,15 +46,18 @@ class TableSource(FilesOrFeed, Dialect):
         return source
 
     @classmethod
-    def header_of(cls, path: Path, settings: dict[str, Any]) -> Header | None:
-        """For `recognise_with`: the file's header, if it fits a schema when read with these settings."""
+    def header_of(cls, path: Path, settings: dict[str, Any], live: bool = False) -> Header | None:
+        """For `recognise_with`: the file's header, if it fits a schema when read with these settings.
+
+        The sample of a `live` feed of JSON needs no times.
+        """
         given = {key: value for key, value in settings.items() if key in Dialect.model_fields}
         Dialect.from_options(given, flag="--set ")
         source = cls.model_construct(path=path, **given)
         mapped(cls.schemas, source)
         try:
             with files.opened(path) as members:
-                headers = (open_table(name, stream, cls.schemas, source, Tally())[0] for name, stream in members)
+                headers = (open_table(name, stream, cls.schemas, source, Tally(), live)[0] for name, stream in members)
                 return next(headers, None)
         except FusionError:
             return None

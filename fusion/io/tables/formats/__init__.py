@@ -27,7 +27,7 @@ def read_table(
 
 
 def open_table(
-    name: str, stream: Any, schemas: Sequence[Schema], dialect: Dialect, tally: Tally
+    name: str, stream: Any, schemas: Sequence[Schema], dialect: Dialect, tally: Tally, live: bool = False
 ) -> tuple[Header | None, Iterator[Rows]]:
     """The header, unless the file is empty, and the rows, which are read only as they are asked for."""
     if stream.peek(4).startswith(b"PAR1"):
@@ -38,6 +38,6 @@ def open_table(
         tally.note("empty file", name)
         return None, iter(())
     if is_json(first.data):
-        return JsonLines(name, schemas, dialect, tally).open(first, blocks)
+        return JsonLines(name, schemas, dialect, tally, live).open(first, blocks)
     header = find(name, first.data.split(b"\n", MAX_TITLE + 1), schemas, dialect)
     return header, map(Table(header, dialect, tally).rows, chain([first.without_first(header.lines)], blocks))

@@ -165,7 +165,10 @@ class _Columns:
 def _bare(array: Any) -> Any:
     """Without an extension type or a dictionary."""
     array = getattr(array, "storage", array)
-    return array.dictionary_decode() if hasattr(array, "dictionary") else array
+    if not hasattr(array, "dictionary"):
+        return array
+    values = array.dictionary
+    return (values.cast("large_string") if str(values.type) == "string_view" else values).take(array.indices)
 
 
 def _cells(array: Any) -> Cells:

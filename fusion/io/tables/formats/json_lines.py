@@ -3,6 +3,7 @@
 import json
 import re
 import time
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -61,8 +62,8 @@ class JsonLines:
         self._name, self._schemas, self._dialect, self._tally, self._live = name, schemas, dialect, tally, live
         self._tidy = dialect.tidier(name, tally)
         self._keys: dict[str, None] = {}
-        self._clashes: dict[str, str] = {}
-        """Keys that two nested objects of one record gave different values, with one of the paths."""
+        self._clashes: dict[str, Counter[str]] = defaultdict(Counter)
+        """For each key, the paths at which a record gave it a second value."""
         self._header: Header | None = None
         self._table: Table | None = None
 
@@ -74,6 +75,9 @@ class JsonLines:
                 "convert it, as with jq -c '.[]'"
             )
         self._find_header()
+        for key, heading in self._used().items():
+            if 2 * self._clashes[heading].total() > len(records):
+                raise ConfigError(f"{self._name}: its records have two values for {key}; {self._choice(key, heading)}")
         rows = (self._rows(first, lines, records) for _ in range(1))
         return self._header, chain(rows, (self._rows(block, *self._parsed(block)) for block in others))
 
@@ -95,17 +99,37 @@ class JsonLines:
             if not (self._header and self._header.places == header.places):
                 self._table = Table(header, self._dialect, self._tally, self._live)
             self._header = header
-        for key, place in self._header.places.items():
-            if path := self._clashes.get(self._header.headings[place.position]):
-                raise ConfigError(
-                    f"{self._name}: a record has two values for {key}; "
-                    f'choose one, as in columns = {{ {key} = "{path}" }}'
-                )
         assert self._table
         return self._table
 
     def _rows(self, block: Block, lines: list[int], records: list[Record]) -> Rows:
-        return self._find_header().typed_rows(block, np.array(lines, int), _Records(records, list(self._keys)))
+        table = self._find_header()
+        self._warn(records)
+        return table.typed_rows(block, np.array(lines, int), _Records(records, list(self._keys)))
+
+    def _used(self) -> dict[str, str]:
+        assert self._header
+        return {key: self._header.headings[place.position] for key, place in self._header.places.items()}
+
+    def _choice(self, key: str, heading: str) -> str:
+        return f'choose one, as in columns = {{ {key} = "{next(iter(self._clashes[heading]))}" }}'
+
+    def _warn(self, records: list[Record]) -> None:
+        """Of values that the records hold and that are not read."""
+        assert self._header
+        used = self._used()
+        for key, heading in used.items():
+            if self._clashes[heading]:
+                where = f"{self._name} ({self._choice(key, heading)})"
+                self._tally.note(f"two values for {key}; neither used", where, self._clashes.pop(heading).total())
+            for other in self._keys:
+                if other not in used.values() and plain(other) in self._header.schema.columns[key].headings:
+                    lost = sum(heading not in record and other in record for record in records)
+                    self._tally.note(
+                        f"{key} has another key in some records, and is not read there",
+                        f"{self._name} ({other!r})",
+                        lost,
+                    )
 
     def _parsed(self, block: Block) -> tuple[list[int], list[Record]]:
         """Each flat record and its line within the block. What is no record is counted here."""
@@ -171,6 +195,7 @@ class JsonLines:
                     inner.append((f"{parent}.{key}", value))
                     continue
                 record[f"{parent}.{key}"] = value
-                if key not in own and record.setdefault(key, value) != value:
-                    self._clashes[key] = f"{parent}.{key}"
+                if key not in own and record.setdefault(key, value) not in (value,):  # NaN is itself here
+                    record[key] = None
+                    self._clashes[key][f"{parent}.{key}"] += 1
         return record
