@@ -1,7 +1,9 @@
 """How far inland a point is, from tiles that are fetched as they are needed."""
 
+import logging
 import threading
 from functools import lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -171,5 +173,11 @@ def coastline(land: bool | Path = True) -> Coastline | None:
 
 
 @lru_cache(maxsize=32)
-def _shared(path: Path | None, modified: int | None) -> Coastline:
+def _shared(path: Path | None, modified: int | None) -> Coastline | None:
+    if path is None and not find_spec("roaring_landmask"):  # it has no wheel for some systems
+        logging.getLogger("fusion").warning(
+            "the world's coastline is not installed, so no land is known; "
+            "pip install roaring-landmask, or set land to a GeoJSON file or false"
+        )
+        return None
     return Coastline(World() if path is None else GeoJson(path))
