@@ -10,11 +10,13 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TextIO
+
+import psutil
 
 from fusion.errors import ConfigError, FusionError
 
@@ -108,12 +110,26 @@ def ray_session(address: str | None, actors: int) -> Iterator[None]:
         private = {"address": "local", "num_cpus": actors, "num_gpus": 0, "include_dashboard": False, "_temp_dir": home}
         options, aim = ({"address": address}, f"attach to Ray at {address}") if address else (private, "start Ray")
         with redirect_stdout(_WithoutRay(sys.stdout)), ExitStack() as stack:
-            stack.callback(ray.shutdown)
+            stack.callback(_shut_down, ray, home)
             try:
                 ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
             except Exception as error:
                 raise FusionError(f"cannot {aim}: {error}") from None
             yield
+
+
+def _shut_down(ray: Any, home: str | None) -> None:
+    """On Windows, Ray stops its processes with Ctrl-Break, which fails where there is no console, as in a service."""
+    try:
+        ray.shutdown()
+    except OSError:
+        if sys.platform != "win32" or not home:
+            raise
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                if home in " ".join(process.cmdline()):
+                    process.kill()
+        ray.shutdown()
 
 
 class _WithoutRay:

@@ -12,7 +12,8 @@ import pytest
 from pipeline.bench import running, scene, titled, until
 
 ISOLATED = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-TRACED = ["strace", "-f", "--seccomp-bpf", "-e", "trace=connect,bind,sendto,sendmsg,sendmmsg", "-s", "0", "-o", "trace"]
+CALLS = "trace=connect,bind,listen,sendto,sendmsg,sendmmsg"
+TRACED = ["strace", "-f", "-yy", "--seccomp-bpf", "-e", CALLS, "-s", "0", "-o", "trace"]
 
 
 def test_it_stays_on_loopback_and_says_nothing_of_itself(bench):
@@ -21,9 +22,11 @@ def test_it_stays_on_loopback_and_says_nothing_of_itself(bench):
         pytest.skip("needs strace, ip and a network namespace")
     bench.configure(scene(duration=60.0)[2:])
     log = bench.run("--engine", "ray", prefix=[*ISOLATED, *TRACED])
-    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', (bench / "trace").read_text()))
-    assert "127.0.0.1" in addresses
-    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    trace = re.sub(r"bind\(\d+<TCP.*", "", (bench / "trace").read_text())  # older Rays bind anywhere to find a free port
+    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace))
+    listening = set(re.findall(r"listen\(\d+<TCP(?:v6)?:\[\[?(.*?)\]?:\d+\]>", trace))
+    assert "127.0.0.1" in addresses and listening
+    assert addresses | listening <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
     assert [line.split()[0] for line in log.splitlines() if not line.startswith("compiling")][:-1] == ["ais:"]
 
 
