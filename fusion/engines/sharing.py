@@ -12,6 +12,7 @@ from fusion.pipeline.stage import SourceStage
 from fusion.plugin import Source
 
 Relays = dict[str, tuple[Any, bytes]]
+_for_life = ExitStack()  # of an actor
 
 
 @contextmanager
@@ -31,6 +32,7 @@ def shared_feeds(sources: Iterable[Source], with_actors: bool) -> Iterator[Relay
 
 def relayed_stage(source: Source, relays: Relays) -> SourceStage:
     """A stage for an actor."""
-    if not source.resources:
+    if isinstance(source, FilesOrFeed) and source.url in relays and not source.resources:
         taps.relays.update(relays)
+        _for_life.enter_context(taps.tapped(source.url, source.idle_timeout))
     return SourceStage(source)

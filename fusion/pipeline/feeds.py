@@ -10,6 +10,7 @@ import numpy as np
 from fusion.config.registry import described
 from fusion.errors import FusionError
 from fusion.io import FilesOrFeed
+from fusion.io.feeds import taps
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
@@ -91,6 +92,7 @@ class LiveFeed(Recording):
         self._thread.start()
         if isinstance(source, FilesOrFeed):
             self._catch_up()
+            taps.note_arrival(str(source.url))
 
     def _catch_up(self) -> None:
         """Let it decode what arrived while the run was starting, so that the first step has that."""

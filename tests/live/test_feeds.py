@@ -67,12 +67,15 @@ def test_datagrams_that_the_system_drops_are_counted(monkeypatch):
     assert 0 < count == 200 - tally.notes[udp.OVERFLOW] < 200
 
 
-def test_what_came_before_its_readers_reaches_each_with_its_time_of_arrival():
-    with server([LINE + b"\n"]) as url, taps.tapped(url, 60, readers=2) as tap:
+def test_what_came_before_its_readers_is_kept_until_all_read_in_earnest():
+    with server([position().encode() + b"\n"]) as url, taps.tapped(url, 60, readers=2) as tap:
         while not tap.past.look():
             time.sleep(0.01)
         came = tap.past.look()[0].time
-        assert [until(AisNmea(url=url).read(Tally()), 1).time[0] for _ in range(2)] == pytest.approx([came] * 2, abs=2)
+        assert [until(AisNmea(url=url).read(Tally()), 1).time[0] for _ in range(3)] == [came] * 3
+        taps.note_arrival(url)
+        assert tap.past.look()
+        taps.note_arrival(url)
         assert not tap.past.look()
     assert not taps.is_open(url)
 

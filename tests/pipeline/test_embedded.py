@@ -22,7 +22,9 @@ def test_it_stays_on_loopback_and_says_nothing_of_itself(bench):
         pytest.skip("needs strace, ip and a network namespace")
     bench.configure(scene(duration=60.0)[2:])
     log = bench.run("--engine", "ray", prefix=[*ISOLATED, *TRACED])
-    trace = re.sub(r"bind\(\d+<TCP.*", "", (bench / "trace").read_text())  # older Rays bind anywhere to find a free port
+    trace = re.sub(
+        r"bind\(\d+<TCP.*", "", (bench / "trace").read_text()
+    )  # older Rays bind anywhere to find a free port
     addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace))
     listening = set(re.findall(r"listen\(\d+<TCP(?:v6)?:\[\[?(.*?)\]?:\d+\]>", trace))
     assert "127.0.0.1" in addresses and listening

@@ -49,7 +49,7 @@ def lines(url: str, tally: Tally, idle_timeout: float = 60) -> Iterator[list[byt
 
 def _batches(url: str, tally: Tally, idle_timeout: float) -> Generator[list[tuple[Datagram, object]], None, None]:
     """Datagrams and their senders. A backlog comes in the batches that it would have, each with its own time."""
-    with tapped(url, idle_timeout) as tap, closing(tap.read()) as arrivals:
+    with tapped(url, idle_timeout) as tap, closing(tap.read(is_awaited=tap.users == 1)) as arrivals:
         for arrived in arrivals:
             if not arrived:
                 tally.arrived = time.time()

@@ -26,7 +26,7 @@ def relayed(tap: Tap) -> Iterator[tuple[Any, bytes]]:
                 threading.Thread(target=serve, args=(connection,), daemon=True).start()
 
     def serve(connection: Any) -> None:
-        with connection, closing(tap.read()) as arrivals, suppress(OSError):  # its reader may die
+        with connection, closing(tap.read(is_awaited=True)) as arrivals, suppress(OSError):  # its reader may die
             while not over.is_set():
                 connection.send(next(arrivals))
 

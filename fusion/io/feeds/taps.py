@@ -32,15 +32,14 @@ class Tap:
         self._thread = threading.Thread(target=self._receive, args=(arrivals,), daemon=True)
         self._thread.start()
 
-    def read(self) -> Generator[list[Heard], None, None]:
-        """What has come, about ten times a second."""
+    def read(self, is_awaited: bool) -> Generator[list[Heard], None, None]:
+        """What has come, about ten times a second. A source may have a first look before it reads in earnest."""
         backlog = Backlog(self.url)
         with _lock:
-            self.awaited = max(self.awaited - 1, 0)
             for heard in self.past.look():
                 backlog.put(heard)
-            if not self.awaited and not any(isinstance(heard.what, End) for heard in self.past.look()):
-                self.past.take()
+            if is_awaited:
+                self.note_arrival()
             self._readers.append(backlog)
         try:
             while True:
@@ -49,6 +48,15 @@ class Tap:
         finally:
             with _lock:
                 self._readers.remove(backlog)
+
+    def note_arrival(self) -> None:
+        """An awaited reader has come. After the last, only the feed's end is kept."""
+        with _lock:
+            self.awaited = max(self.awaited - 1, 0)
+            if not self.awaited:
+                for heard in self.past.take():
+                    if isinstance(heard.what, End):
+                        self.past.put(heard)
 
     def close(self) -> None:
         self._stopped.set()
@@ -90,6 +98,12 @@ def tapped(url: str, idle_timeout: float, readers: int = 0) -> Iterator[Tap]:
 
 def is_open(url: str) -> bool:
     return url in _taps
+
+
+def note_arrival(url: str) -> None:
+    """One of the sources for which a feed is held open is now reading it."""
+    if tap := _taps.get(url):
+        tap.note_arrival()
 
 
 def _arrivals(url: str, stopped: threading.Event, idle_timeout: float) -> Iterator[Heard]:
