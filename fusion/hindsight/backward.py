@@ -6,7 +6,7 @@ import numpy as np
 
 from fusion.hindsight.records import assign, vector
 from fusion.kernel import kernel
-from fusion.model.geodesy import frame, plus, to_plane, walk
+from fusion.model.geodesy import dot, frame, plus, to_plane, walk
 
 MIXING = 60.0  # seconds over which a mode of motion is drawn anew
 
@@ -81,11 +81,19 @@ def _density(
 
 
 @kernel
-def smooth_back(knots: np.ndarray, velocity: np.ndarray, covariance: np.ndarray, modes: np.ndarray) -> None:
-    """Smooth one fragment in place, given that its last state is smoothed already.
+def _set_velocity(knots: np.ndarray, k: int, velocity: np.ndarray) -> None:
+    east, north, _ = frame(vector(knots[k].place))
+    assign(knots[k].velocity, plus(plus((0.0, 0.0, 0.0), velocity[k, 0], east), velocity[k, 1], north))
 
-    The knots' own velocities are then filled from the (N, 2) `velocity`. `modes` holds densities above their shares.
+
+@kernel
+def smooth_back(knots: np.ndarray, velocity: np.ndarray, covariance: np.ndarray, modes: np.ndarray) -> None:
+    """Smooth a fragment's knots and their (N, 4, 4) covariances in place. `modes` holds densities above their shares.
+
+    `velocity` is east and north. It may lack the last knot's, if that knot is smoothed already.
     """
+    if len(velocity) == len(knots):
+        _set_velocity(knots, len(knots) - 1, velocity)
     turn, later, spread, gain = np.zeros((4, 4)), np.empty((4, 4)), np.empty((4, 4)), np.empty((4, 4))
     error, weights = np.empty(4), modes[1].copy()
     for k in range(len(knots) - 2, -1, -1):
@@ -97,8 +105,9 @@ def smooth_back(knots: np.ndarray, velocity: np.ndarray, covariance: np.ndarray,
         _sandwich(turn, covariance[k + 1], later)
         error[0] = x - dt * velocity[k, 0]
         error[1] = y - dt * velocity[k, 1]
-        error[2] = cos * velocity[k + 1, 0] - sin * velocity[k + 1, 1] - velocity[k, 0]
-        error[3] = sin * velocity[k + 1, 0] + cos * velocity[k + 1, 1] - velocity[k, 1]
+        axes, ahead = frame(vector(knots[k + 1].place)), vector(knots[k + 1].velocity)
+        error[2] = cos * dot(ahead, axes[0]) - sin * dot(ahead, axes[1]) - velocity[k, 0]
+        error[3] = sin * dot(ahead, axes[0]) + cos * dot(ahead, axes[1]) - velocity[k, 1]
         knots[k].density = _density(own, later, error, dt, modes, weights) if len(weights) > 1 else modes[0, 0]
         _predict(own, dt, knots[k].density, spread)
         for a in range(4):
@@ -114,6 +123,4 @@ def smooth_back(knots: np.ndarray, velocity: np.ndarray, covariance: np.ndarray,
             velocity[k, 0] += gain[a, 2] * error[a]
             velocity[k, 1] += gain[a, 3] * error[a]
         assign(knots[k].place, walk(vector(knots[k].place), east, north))
-    for k in range(len(knots)):
-        axes = frame(vector(knots[k].place))
-        assign(knots[k].velocity, plus(plus((0.0, 0.0, 0.0), velocity[k, 0], axes[0]), velocity[k, 1], axes[1]))
+        _set_velocity(knots, k, velocity)

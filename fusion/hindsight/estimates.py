@@ -1,7 +1,7 @@
 """The sink through which the filter leaves its estimates on disk, for the backward pass."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,19 @@ ESTIMATE = np.dtype(
         ("airborne", "<i4"),
     ]
 )
-TEXTS = ("identity", "identity_type", "name", "sources", "flags")
 COPIED = ("serial", "lat", "lon", "velocity", "existence", "identity_probability", "altitude", "airborne")
+
+
+class Text(NamedTuple):
+    identity: str = ""
+    identity_type: str = ""
+    name: str = ""
+    sources: str = ""
+    flags: str = ""
+
+    @property
+    def holder(self) -> str:
+        return self.identity and f"{self.identity_type} {self.identity}"
 
 
 def block_name(number: int) -> str:
@@ -76,7 +87,7 @@ class EstimatesWriter(Writer):
         estimates["time"] = tracks.time
         estimates["shown"] = tracks.track_id > 0
         estimates["covariance"] = tracks.covariance[:, *UPPER]
-        texts = zip(*(getattr(tracks, key).tolist() for key in TEXTS), strict=True)
+        texts = zip(*(getattr(tracks, key).tolist() for key in Text._fields), strict=True)
         estimates["text"] = [self._texts.setdefault(text, len(self._texts)) for text in texts]
         self._estimates.append(estimates)
         self._held += len(estimates)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.hindsight.chains import CLOCK_STEP, HEADROOM, NEAR
-from fusion.hindsight.records import SQUARE, bounds_of
+from fusion.hindsight.chains import CLOCK_STEP, HEADROOM
+from fusion.hindsight.sailing import States, fit
 from fusion.hindsight.tasks import Context
 from fusion.hindsight.voyages import LEAST, USUAL_SPEED
-from fusion.model.geodesy import to_degrees
 
 OVERLAP = 6  # steps for which a track that lost its target may go on beside the one that found it
+DRIFT = 1.0  # m/s: the rate at which distance counts as time, when a join is chosen
 GATE = 13.3  # χ² of four degrees of freedom, at 99 %
 CLEAR = 6.0  # twice the logarithm of the odds by which a join must beat every other for either end
 
@@ -26,19 +26,31 @@ class Ends(NamedTuple):
 
 
 def join(ends: Ends, context: Context) -> tuple[dict[int, int], np.ndarray]:
-    """The fragment that each follows, and which fragments to keep."""
-    follows: dict[int, int] = {}
-    kept = np.ones(len(ends.heads), bool)
+    """The fragment that each follows, and which fragments to keep. A scrap that joins no other was wild or clutter."""
     fragments = ends.fragments
-    named = np.flatnonzero(fragments["identity"] != "")
-    named = named[np.argsort(fragments[["identity_type", "identity", "first"]][named], kind="stable")]
-    bounds = bounds_of(fragments[["identity_type", "identity"]][named])
-    # An unidentified fragment may lie between two of one identity, so those with none go first.
-    follows |= _by_motion(ends, context)
-    for own in map(named.__getitem__, map(slice, bounds[:-1], bounds[1:])):
-        if len(own) > 1:
-            _by_identity(ends, own.tolist(), context, follows, kept)
+    follows = _by_motion(ends, context)  # first, as an unidentified fragment may lie between two of one identity
+    leads = {earlier: later for later, earlier in follows.items()}
+    kept = ends.knots >= LEAST
+    holders: dict[tuple[str, str], list[int]] = {}
+    for k in np.flatnonzero(fragments["identity"] != "").tolist():
+        holders.setdefault(fragments[["identity_type", "identity"]][k].item(), []).append(k)
+    for own in holders.values():
+        chains = {_end_of(k, follows): _end_of(k, leads) for k in own}
+        for _, earlier, later in sorted(_possible_links(ends, chains, context)):
+            if earlier not in leads and later not in follows:
+                leads[earlier], follows[later] = later, earlier
+        starts, stops = ends.heads["time"][own], ends.tails["time"][own]
+        for k in own:
+            apart = np.maximum(starts - ends.tails["time"][k], ends.heads["time"][k] - stops)
+            kept[k] |= ends.knots[k] == ends.knots[own][apart <= context.longest_gap(fragments["airborne"][k])].max()
+    kept[[*follows, *leads]] = True
     return follows, kept
+
+
+def _end_of(k: int, links: dict[int, int]) -> int:
+    while k in links:
+        k = links[k]
+    return k
 
 
 def _may_follow(fragments: np.ndarray, earlier: int | np.ndarray, later: int | np.ndarray) -> np.ndarray:
@@ -48,39 +60,18 @@ def _may_follow(fragments: np.ndarray, earlier: int | np.ndarray, later: int | n
     )
 
 
-def _by_identity(ends: Ends, own: list[int], context: Context, follows: dict[int, int], kept: np.ndarray) -> None:
-    """Join the fragments of one identity, the nearest first. A scrap that no other could be joined to was wild."""
-    fragments, heads, tails, knots = ends
-    airborne = bool(fragments["airborne"][own[0]])
-    leads = {earlier: later for later, earlier in follows.items()}
-    spans = {}  # the first and last fragment of each chain so far
-    for k in own:
-        first = last = k
-        while first in follows:
-            first = follows[first]
-        while last in leads:
-            last = leads[last]
-        spans[first] = last
-    later = np.array(list(spans))
-    links, crowded = [], set()
-    for earlier in spans.values():
-        seconds = heads["time"][later] - tails["time"][earlier]
-        distance = np.linalg.norm(heads["place"][later] - tails["place"][earlier], axis=1)
-        usual = max(USUAL_SPEED[int(airborne)], HEADROOM * float(np.linalg.norm(tails["velocity"][earlier])))
-        near = (seconds <= context.longest_gap(airborne)) & _may_follow(fragments, earlier, later)
-        possible = near & (distance < usual * (np.abs(seconds) + CLOCK_STEP))
-        links += [
-            (seconds[k] + distance[k] / usual * NEAR / 100, earlier, int(later[k])) for k in possible.nonzero()[0]
-        ]
-        crowded |= {earlier, *later[near].tolist()} if near.any() else set()
-    for _, earlier, successor in sorted(links):
-        if earlier not in leads and successor not in follows:
-            leads[earlier], follows[successor] = successor, earlier
-    longest = max(own, key=knots.__getitem__)
-    for k in own:
-        inside = fragments["first"][longest] <= fragments["first"][k] <= fragments["last"][longest]
-        if k != longest and knots[k] < LEAST and k not in leads and k not in follows and (inside or k in crowded):
-            kept[k] = False
+def _possible_links(ends: Ends, chains: dict[int, int], context: Context) -> Iterator[tuple[float, int, int]]:
+    """Between the chains of one identity, each given by its first and last fragment. The nearest cost least."""
+    fragments, heads, tails, _ = ends
+    later = np.array(list(chains))
+    for earlier in chains.values():
+        airborne, tail = bool(fragments["airborne"][earlier]), tails[earlier]
+        seconds = heads["time"][later] - tail["time"]
+        distance = np.linalg.norm(heads["place"][later] - tail["place"], axis=1)
+        usual = max(USUAL_SPEED[int(airborne)], HEADROOM * float(np.linalg.norm(tail["velocity"])))
+        possible = (seconds <= context.longest_gap(airborne)) & (distance < usual * (np.abs(seconds) + CLOCK_STEP))
+        for k in np.flatnonzero(possible & _may_follow(fragments, earlier, later)):
+            yield seconds[k] + distance[k] / DRIFT, earlier, int(later[k])
 
 
 def _by_motion(ends: Ends, context: Context) -> dict[int, int]:
@@ -121,23 +112,8 @@ def _candidates(ends: Ends, context: Context) -> Iterator[tuple[float, float, in
             & _may_follow(fragments, earlier, later)
         ]
         if len(later):
-            cost, misfit = _fit(tail, heads[later])
+            cost, misfit = fit(States.of_knots(tail[None]), States.of_knots(heads[later]), tail["density"])
             near = misfit < 2 * GATE
             yield from (
                 (c, m, earlier, k) for c, m, k in zip(cost[near], misfit[near], later[near].tolist(), strict=True)
             )
-
-
-def _fit(tail: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each head, given the tail carried on at constant velocity."""
-    lat, lon = np.radians(to_degrees(tail["place"][None].copy(), np.zeros((1, 2))))[:, 0]
-    east = np.array([-np.sin(lon), np.cos(lon), 0.0])
-    axes = np.column_stack([east, [-np.sin(lat) * east[1], np.sin(lat) * east[0], np.cos(lat)]])
-    dt = (heads["time"] - tail["time"])[:, None, None]
-    moved = heads["place"] - tail["place"] - dt[:, 0] * tail["velocity"]
-    error = np.hstack([moved @ axes, (heads["velocity"] - tail["velocity"]) @ axes])
-    move = np.eye(4) + dt * np.eye(4, k=2)
-    noise = np.kron(np.block([[dt**2 / 3, dt / 2], [dt / 2, dt**0]]), np.eye(2)) * np.abs(dt) * tail["density"]
-    spread = move @ tail["covariance"][SQUARE] @ move.mT + noise + heads["covariance"][:, SQUARE]
-    misfit = (error * np.linalg.solve(spread, error[..., None])[..., 0]).sum(axis=1)
-    return misfit + np.linalg.slogdet(spread)[1], misfit
