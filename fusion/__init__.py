@@ -20,6 +20,7 @@ from fusion.tally import Tally
 from fusion.tracks import Event, Tracks
 
 if TYPE_CHECKING:
+    from fusion.frames import voyages
     from fusion.runner import run
     from fusion.tracker import Tracker
 
@@ -46,9 +47,10 @@ __all__ = [
     "coastline",
     "hookimpl",
     "run",
+    "voyages",
 ]
 
-_NEED_NUMBA = {"Tracker": "fusion.tracker", "run": "fusion.runner"}
+_NEED_NUMBA = {"Tracker": "fusion.tracker", "run": "fusion.runner", "voyages": "fusion.frames"}
 
 
 def __getattr__(name: str) -> Any:

@@ -53,7 +53,18 @@ def run(
     Returns `steps`, the `seconds` that they took, those seconds by `stages`, the coordinator's `serial_seconds`, and
     the `bytes_moved` between it and the sources.
     """
-    loaded = load(config, outputs)
+    return run_loaded(load(config, outputs), engine, ray_address, checkpoint, speed, metrics, hindsight)
+
+
+def run_loaded(
+    loaded: Config,
+    engine: str | None = None,
+    ray_address: str | None = None,
+    checkpoint: str | Path | None = None,
+    speed: float | None = None,
+    metrics: str | None = None,
+    hindsight: bool = False,
+) -> dict[str, Any]:
     engine = engine or ("ray" if ray_address else loaded.tracker.engine)
     if engine not in ("local", "ray") or (ray_address and engine != "ray"):
         raise ConfigError(f"the engine is '{engine}'; choose local or ray, and ray with --ray-address")

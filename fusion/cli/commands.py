@@ -116,8 +116,11 @@ def live(
     ray_address: RayAddress = None,
     checkpoint: Checkpoint = None,
     metrics: Metrics = None,
+    hindsight: Annotated[bool, typer.Option("--hindsight", hidden=True)] = False,
 ) -> None:
     """Track live feeds, recognising the format of each."""
+    if hindsight:
+        raise ConfigError("--hindsight uses later observations, and a live feed has none yet; replay a recording of it")
     with live_tables(urls, settings or ()) as tables:
         fusion.run(
             tables, outputs=output or (), engine=engine, ray_address=ray_address, checkpoint=checkpoint, metrics=metrics

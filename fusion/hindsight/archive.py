@@ -1,9 +1,9 @@
 """Hindsight where every observation is an identified report. Ships are then independent, and tasks divide them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from fusion.hindsight.numbering import Smoothed, fragments_of
 from fusion.hindsight.records import bounds_of
 from fusion.hindsight.rows import rows_of
 from fusion.hindsight.ships import knots_of
-from fusion.hindsight.spool import EVER, LAST_KEY, SHARE, Run, by_key, cuts, holding, joined
+from fusion.hindsight.sorting import holding, merged, ranges
+from fusion.hindsight.spool import EVER, in_order, joined
 from fusion.hindsight.tasks import Context, Tasks
 from fusion.model.assumptions import TrackerSettings
 from fusion.model.reporting import ReportingSystem
@@ -72,14 +73,18 @@ def smooth(
     tallies: Sequence[Tally],
 ) -> Smoothed:
     """What `read` gave, as rows. The reports that are set aside are counted in `tallies`."""
-    reports, texts, dots = ([run for part in parts for run in part[kind]] for kind in ("reports", "texts", "dots"))
+    reports, texts, dots = (
+        merged(tasks, context.spool, kind, [run for part in parts for run in part[kind]])
+        for kind in ("reports", "texts", "dots")
+    )
     shares = [
         Share(keys, times, names, holding(texts, keys))
-        for keys, times in _ranges(reports)
+        for keys, times in ranges(reports)
         if (names := holding(reports, keys))
     ]
     calls = [partial(_smooth, context, number, share, list(systems.values())) for number, share in enumerate(shares)]
     results = [result for result in tasks.once("smooth", calls) if result]
+    context.spool.remove(reports)
     for result in results:
         for source, reason, count in result["aside"]:
             tallies[source].skip(reason, count)
@@ -88,25 +93,15 @@ def smooth(
     sources = {code: "|".join(name for bit, name in enumerate(systems) if code >> bit & 1) for code in codes}
     closed = {token: k for result in results for k, token in result["closes"]}
     follows = {k: closed[token] for result in results for k, token in result["opens"] if token in closed}
-    return Smoothed(fragments, follows, [run for result in results for run in result["rows"]], dots, sources)
-
-
-def _ranges(runs: Sequence[Run]) -> Iterator[tuple[tuple[int, int], tuple[float, float]]]:
-    start = 0
-    for key, own in groupby(cuts(runs, SHARE).tolist(), lambda cut: cut[0]):
-        yield (start, key), EVER
-        start = key
-        if len(times := [time for _, time in own]) > 1:
-            yield from (((key, key + 1), span) for span in pairwise([-np.inf, *sorted(set(times)), np.inf]))
-            start = key + 1
-    yield (start, LAST_KEY), EVER
+    rows = merged(tasks, context.spool, "rows", [run for result in results for run in result["rows"]])
+    return Smoothed(fragments, follows, rows, dots, sources)
 
 
 def _smooth(context: Context, number: int, share: Share, systems: list[ReportingSystem]) -> dict[str, Any]:
     """The task. A stretch of time is read with a margin, so that its neighbours see the same at the cut."""
     start, end = share.times
     margin = context.longest_gap(False) + LATEST
-    reports = _in_order(context.spool.gather(share.reports, share.keys, (start - margin, end + margin)))
+    reports = in_order(context.spool.gather(share.reports, share.keys, (start - margin, end + margin)))
     if not len(reports):
         return {}
     knots, rows, verdict = knots_of(reports, systems, context)
@@ -141,14 +136,6 @@ def _smooth(context: Context, number: int, share: Share, systems: list[Reporting
         "sources": np.unique(knots["sources"][bounds_of(knots["sources"])[:-1]]).tolist(),
         "aside": [(source, REASONS[code], count) for (source, code), count in sorted(counts.items())],
     }
-
-
-def _in_order(reports: np.ndarray) -> np.ndarray:
-    """By ship and time. Runs mostly follow one another in time, so that a sort by ship is enough."""
-    reports = by_key(reports)
-    if ((np.diff(reports["time"]) < 0) & (np.diff(reports["key"]) == 0)).any():
-        reports = reports.take(np.lexsort((reports["time"], reports["key"])))
-    return reports
 
 
 def _identities(last: np.ndarray, texts: np.ndarray | None, systems: list[ReportingSystem]) -> dict[str, np.ndarray]:

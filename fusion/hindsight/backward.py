@@ -81,19 +81,48 @@ def _density(
 
 
 @kernel
+def _looseness(covariance: np.ndarray) -> float:
+    """The variance of the velocity, given the position. No measurement of position changes it."""
+    xx, xy, yy = covariance[0, 0], covariance[0, 1], covariance[1, 1]
+    total = 0.0
+    for a in (2, 3):
+        x, y = covariance[0, a], covariance[1, a]
+        total += covariance[a, a] - (yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+    return total
+
+
+@kernel
+def _at_least_the_filter_s(density: float, covariance: np.ndarray, dt: float, looseness: float) -> float:
+    """A noise that also explains the next estimate's looseness. Under a smaller one, the path would be too stiff."""
+    spread = np.empty((4, 4))
+    _predict(covariance, dt, 0.0, spread)
+    none = _looseness(spread)
+    for _ in range(2):
+        _predict(covariance, dt, density, spread)
+        added = _looseness(spread) - none
+        if looseness - none > added > 0:
+            density *= (looseness - none) / added
+    return density
+
+
+@kernel
 def _set_velocity(knots: np.ndarray, k: int, velocity: np.ndarray) -> None:
     east, north, _ = frame(vector(knots[k].place))
     assign(knots[k].velocity, plus(plus((0.0, 0.0, 0.0), velocity[k, 0], east), velocity[k, 1], north))
 
 
 @kernel
-def smooth_back(knots: np.ndarray, velocity: np.ndarray, covariance: np.ndarray, modes: np.ndarray) -> None:
+def smooth_back(
+    knots: np.ndarray, velocity: np.ndarray, covariance: np.ndarray, modes: np.ndarray, looseness: float
+) -> float:
     """Smooth a fragment's knots and their (N, 4, 4) covariances in place. `modes` holds densities above their shares.
 
-    `velocity` is east and north. It may lack the last knot's, if that knot is smoothed already.
+    `velocity` is east and north. It lacks the last knot's if an earlier call smoothed that knot, and returned the
+    `looseness` that the filter gave it.
     """
     if len(velocity) == len(knots):
         _set_velocity(knots, len(knots) - 1, velocity)
+        looseness = _looseness(covariance[-1])
     turn, later, spread, gain = np.zeros((4, 4)), np.empty((4, 4)), np.empty((4, 4)), np.empty((4, 4))
     error, weights = np.empty(4), modes[1].copy()
     for k in range(len(knots) - 2, -1, -1):
@@ -108,7 +137,9 @@ def smooth_back(knots: np.ndarray, velocity: np.ndarray, covariance: np.ndarray,
         axes, ahead = frame(vector(knots[k + 1].place)), vector(knots[k + 1].velocity)
         error[2] = cos * dot(ahead, axes[0]) - sin * dot(ahead, axes[1]) - velocity[k, 0]
         error[3] = sin * dot(ahead, axes[0]) + cos * dot(ahead, axes[1]) - velocity[k, 1]
-        knots[k].density = _density(own, later, error, dt, modes, weights) if len(weights) > 1 else modes[0, 0]
+        density = _density(own, later, error, dt, modes, weights) if len(weights) > 1 else modes[0, 0]
+        knots[k].density = _at_least_the_filter_s(density, own, dt, looseness)
+        looseness = _looseness(own)
         _predict(own, dt, knots[k].density, spread)
         for a in range(4):
             for b in range(4):
@@ -124,3 +155,4 @@ def smooth_back(knots: np.ndarray, velocity: np.ndarray, covariance: np.ndarray,
             velocity[k, 1] += gain[a, 3] * error[a]
         assign(knots[k].place, walk(vector(knots[k].place), east, north))
         _set_velocity(knots, k, velocity)
+    return looseness

@@ -116,9 +116,11 @@ def trace(ends: np.ndarray, previous: np.ndarray) -> np.ndarray:
 
 @part
 def _is_beside(fixes: np.ndarray, k: int, i: int, j: int) -> bool:
-    """Whether report k lies on the leg from i to j."""
+    """Whether report k lies on the leg from i to j, where the ship was not long before or after."""
     leg, point = offset(fixes, i, j), offset(fixes, i, k)
     along = min(max(dot(point, leg) / (dot(leg, leg) + 1e-9), 0.0), 1.0)
+    if abs(fixes[i].time + along * (fixes[j].time - fixes[i].time) - fixes[k].time) > LATEST:
+        return False
     return length(plus(point, -along, leg)) < 15 * math.sqrt(fixes[k].variance) + 0.05 * length(leg)
 
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fusion.hindsight.records import DOT, UPPER
-from fusion.hindsight.spool import SHARE, Spool, joined
+from fusion.hindsight.spool import Spool, joined
 from fusion.plugin import Sink, Writer
 from fusion.tracks import Observed, Tracks
 
+BLOCK = 1 << 17  # estimates and observations in a file
 ESTIMATE = np.dtype(
     [
         ("serial", "<i8"),
@@ -78,7 +79,7 @@ class EstimatesWriter(Writer):
 
     def write(self, tracks: Tracks) -> None:
         assert isinstance(tracks, Observed)
-        if self._held >= SHARE:
+        if self._held >= BLOCK:
             self.checkpoint()
             self._begin(self._number + 1)
         estimates = np.empty(len(tracks), ESTIMATE)

@@ -1,7 +1,7 @@
 """Hindsight where the filter must say which observation is whose. Its estimates are read back, the last block first."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +11,7 @@ from fusion.hindsight.backward import smooth_back
 from fusion.hindsight.estimates import Text, block_name
 from fusion.hindsight.joining import Ends, join
 from fusion.hindsight.numbering import Smoothed, fragments_of
-from fusion.hindsight.records import GONE_DARK, KNOT, SQUARE, UPPER, bounds_of
+from fusion.hindsight.records import COASTING, GONE_DARK, KNOT, SQUARE, UPPER, bounds_of
 from fusion.hindsight.rows import rows_of, steps_of
 from fusion.hindsight.spool import Run, joined
 from fusion.hindsight.tasks import Context, Tasks
@@ -20,22 +20,23 @@ from fusion.model.motion import Motion
 
 FIRM = 0.9  # the existence of a track's last observation; those that a fading track took are likely clutter
 SURE = 0.99  # the probability of an identity that another cannot later replace on the same track
-SLACK = 2.0  # times the filter's noise: its estimates also move when it merges hypotheses, which no motion explains
 
 
 @dataclass
 class Fragment:
     """A potential target's estimates under one identity, as far back as they have been read."""
 
-    tail: np.ndarray
-    head: np.ndarray
-    """Its last and its earliest knot, each as an array of one."""
+    number: int
     airborne: bool
     stationary: bool
-    text: Text
+    tail: np.ndarray = field(default_factory=lambda: np.empty(0, KNOT))
+    head: np.ndarray = field(default_factory=lambda: np.empty(0, KNOT))
+    """Its last and its earliest knot, each as an array of one."""
+    text: Text = field(default_factory=Text)
     """Of the estimate that is surest of its identity."""
     probability: float = 0.0
     knots: int = 0
+    looseness: float = 0.0
 
 
 def smooth(context: Context, tasks: Tasks) -> Smoothed:
@@ -58,14 +59,14 @@ def smooth(context: Context, tasks: Tasks) -> Smoothed:
 
 
 def _modes(motion: Motion) -> np.ndarray:
-    return np.array([SLACK * np.array(motion.densities), np.divide(motion.shares, sum(motion.shares))])
+    return np.array([motion.densities, np.divide(motion.shares, sum(motion.shares))])
 
 
 class _Backward:
     def __init__(self, context: Context) -> None:
         self.context = context
         self.modes = [_modes(motion) for motion in context.world.motions.kinds[:2]]
-        self.densities = [float(modes[0] @ modes[1]) / SLACK for modes in self.modes]
+        self.densities = [float(modes[0] @ modes[1]) for modes in self.modes]
         self.fragments: list[Fragment] = []
         self.open: dict[int, Fragment] = {}
         """By serial, those that may reach further back."""
@@ -97,8 +98,8 @@ class _Backward:
         heads = joined([np.empty(0, KNOT), *(fragment.head for fragment in fragments)])
         tails = joined([np.empty(0, KNOT), *(fragment.tail for fragment in fragments)])
         columns = {key: np.array([getattr(each.text, key) for each in fragments], object) for key in Text._fields[:3]}
-        for key in ("airborne", "stationary", "probability"):
-            columns[key] = np.array([getattr(fragment, key) for fragment in fragments])
+        for key, kind in (("airborne", bool), ("stationary", bool), ("probability", float)):
+            columns[key] = np.array([getattr(fragment, key) for fragment in fragments], kind)
         table = fragments_of(heads, tails, context.world.step, **columns)
         follows, kept = join(Ends(table, heads, tails, np.array([fragment.knots for fragment in fragments])), context)
         if follows and not context.observed_only:
@@ -112,7 +113,9 @@ class _Backward:
     def _add_rows(self, knots: np.ndarray, wanted: np.ndarray, only_between: bool = False) -> None:
         context = self.context
         for rows in rows_of(knots, wanted, context.world.step, context.observed_only):
-            rows = rows[rows["observed"] == 0] if only_between else rows
+            if only_between:
+                rows = rows[rows["observed"] == 0]
+                rows["sources"], rows["flags"] = 0, COASTING
             self.rows.append(context.spool.add(f"rows-{len(self.rows)}", rows))
 
     def _knots(self, estimates: np.ndarray, texts: list[Text]) -> np.ndarray:
@@ -138,8 +141,7 @@ class _Backward:
                     return
                 end = start + firm[-1] + 1
                 stationary = "stationary" in texts[own["text"][firm[-1]]].flags
-                nothing = np.empty(0, KNOT)
-                self.open[serial] = Fragment(nothing, nothing, bool(own["airborne"][firm[-1]]), stationary, Text())
+                self.open[serial] = Fragment(len(self.fragments), bool(own["airborne"][firm[-1]]), stationary)
                 self.fragments.append(self.open[serial])
             fragment, claims = self.open[serial], sure[start:end]
             holder = fragment.text.holder if fragment.probability > SURE else next(filter(None, claims[::-1]), "")
@@ -153,12 +155,12 @@ class _Backward:
     def _extend(self, fragment: Fragment, estimates: np.ndarray, knots: np.ndarray, texts: list[Text]) -> np.ndarray:
         """Smooth the estimates that come before a fragment's head. Returns their knots, and then that head."""
         if not len(fragment.head):
-            knots["fragment"][-1] = len(self.fragments) - 1
             knots["density"][-1] = self.densities[fragment.airborne]
         knots = joined([knots, fragment.head])
         covariance = np.r_[estimates["covariance"], fragment.head["covariance"]].take(SQUARE, axis=1)
-        smooth_back(knots, estimates["velocity"].copy(), covariance, self.modes[fragment.airborne])
-        knots["fragment"] = knots["fragment"][-1]
+        velocity, modes = estimates["velocity"].copy(), self.modes[fragment.airborne]
+        fragment.looseness = smooth_back(knots, velocity, covariance, modes, fragment.looseness)
+        knots["fragment"] = fragment.number
         knots["covariance"] = covariance[:, *UPPER]
         knots["existence"] = np.maximum.accumulate(knots["existence"][::-1])[::-1]  # it was there, if it is later
         fragment.head = knots[:1].copy()

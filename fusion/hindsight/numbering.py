@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.hindsight.records import table
+from fusion.hindsight.records import bounds_of, table
 from fusion.hindsight.rows import steps_of
 from fusion.hindsight.spool import Run
 
@@ -56,7 +56,7 @@ def numbered(smoothed: Smoothed) -> np.ndarray:
     np.maximum.at(last, track, fragments["last"])
     moves[track[~fragments["stationary"]]] = True
     order = np.lexsort((fragments["last"], fragments["name"] != "", fragments["probability"].round(2), track))
-    best = fragments[order[np.r_[np.diff(track[order]) != 0, True]]]
+    best = fragments[order[bounds_of(track[order])[1:] - 1]]
     _, holder, holders = np.unique(best[["identity_type", "identity"]], return_inverse=True, return_counts=True)
     holder = np.where((holders[holder] > 1) & (best["identity"] != ""), holder, -1)
     return table(

@@ -4,11 +4,14 @@ A file is written under another name and then moved, so it is whole or absent, w
 """
 
 import io
+import json
+import mmap
 import os
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -16,14 +19,13 @@ import msgpack
 import numpy as np
 
 from fusion.errors import FusionError
+from fusion.hindsight.records import REPORT, table
 
 VERSION = 1
 MAGIC = f"track-fusion hindsight {VERSION}\n".encode()
 ARRAY = 1  # the msgpack extension that holds a .npy file
 MARK = 1024  # records from one mark to the next
-SHARE = 1 << 17  # records that a task takes on
 EVER = (-np.inf, np.inf)
-LAST_KEY = 2**63
 
 Run = tuple[str, int, int, np.ndarray]
 """A file of records in order of `key`: its name, its first and last key, and the key and time of some records."""
@@ -35,27 +37,38 @@ class Spool(NamedTuple):
     """Whether a checkpoint depends on it."""
 
     def add(self, name: str, records: np.ndarray) -> Run:
-        records = by_key(records)
+        """Two lines, of the version and the fields, and then the records. It opens far faster than a .npy file."""
+        records = np.ascontiguousarray(in_order(records))
         with self._writing(name) as file:
-            np.save(file, records)
+            file.writelines([MAGIC, json.dumps(records.dtype.descr).encode(), b"\n", records.view(np.uint8).data])
+            file.write(len(records).to_bytes(8))
         marks = records[MARK // 2 :: MARK]
-        times = marks["time"] if "time" in (records.dtype.names or ()) else np.zeros(len(marks))
-        return name, int(records["key"][0]), int(records["key"][-1]), np.rec.fromarrays([marks["key"], times])
+        times = marks["time"] if records.dtype == REPORT else np.zeros(len(marks))
+        return name, int(records["key"][0]), int(records["key"][-1]), table(key=marks["key"], time=times)
 
     def gather(self, names: Sequence[str], keys: tuple[int, int], times: tuple[float, float] = EVER) -> np.ndarray:
         """From each run in turn, the records in a range of keys or, for a single key, of times. Ends are excluded."""
         parts = []
         for name in names:
-            try:
-                records = np.load(self.folder / name, mmap_mode="r").view(np.ndarray)
-            except (OSError, ValueError, EOFError):
-                raise self._damaged(name) from None
-            # numpy's own search would copy the whole column.
-            records = records[slice(*(bisect_left(records["key"], key, key=int) for key in keys))]
-            if times != EVER:
-                records = records[slice(*(bisect_left(records["time"], time) for time in times))]
+            records = self._mapped(name)
+            for column, limits in (("key", keys), ("time", times))[: 1 + (times != EVER)]:
+                # numpy's own search would copy the whole column.
+                records = records[slice(*(bisect_left(records[column], limit) for limit in limits))]
             parts.append(records.view(np.uint8).copy().view(records.dtype))
         return joined(parts)
+
+    def remove(self, runs: Sequence[Run]) -> None:
+        for name, *_ in runs:
+            (self.folder / name).unlink(missing_ok=True)
+
+    def _mapped(self, name: str) -> np.ndarray:
+        with suppress(OSError, ValueError, TypeError), open(os.path.join(self.folder, name), "rb") as file:
+            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            if data.readline() == MAGIC:
+                records = np.frombuffer(memoryview(data)[:-8], _layout(data.readline()), offset=data.tell())
+                if len(records) == int.from_bytes(data[-8:]):
+                    return records
+        raise self._damaged(name)
 
     def save(self, name: str, value: Any) -> None:
         body = msgpack.packb(value, default=_extension, unicode_errors="replace")
@@ -101,26 +114,20 @@ def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
-def by_key(records: np.ndarray) -> np.ndarray:
-    """Records of one key keep their order."""
+def in_order(records: np.ndarray) -> np.ndarray:
+    """By key, and reports also by time. Ties keep their order."""
     keys = records["key"].copy()
-    if (keys[1:] >= keys[:-1]).all():
-        return records
-    if np.ptp(keys) < 1 << 16:
-        keys = (keys - keys.min()).astype(np.uint16)  # which numpy sorts in linear time
-    return records.take(np.argsort(keys, kind="stable"))
+    if (keys[1:] < keys[:-1]).any():
+        few = np.ptp(keys) < 1 << 16  # numpy then sorts in linear time
+        records = records.take(np.argsort((keys - keys.min()).astype(np.uint16) if few else keys, kind="stable"))
+    if records.dtype == REPORT and ((np.diff(records["time"]) < 0) & (np.diff(records["key"]) == 0)).any():
+        records = records.take(np.lexsort((records["time"], records["key"])))
+    return records
 
 
-def holding(runs: Sequence[Run], keys: tuple[int, int]) -> list[str]:
-    """The runs that may hold some of a range of keys."""
-    return [name for name, first, last, _ in runs if first < keys[1] and last >= keys[0]]
-
-
-def cuts(runs: Sequence[Run], share: int) -> np.ndarray:
-    """The keys and times that divide all the records into equal shares."""
-    marks = np.concatenate([np.asarray(run[3]) for run in runs])
-    every = max(share // MARK, 1)
-    return marks[np.lexsort((marks["f1"], marks["f0"]))][every::every]
+@lru_cache
+def _layout(description: bytes) -> np.dtype:
+    return np.dtype([(name, kind, tuple(*shape)) for name, kind, *shape in json.loads(description)])
 
 
 def _extension(value: Any) -> Any:

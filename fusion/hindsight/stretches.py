@@ -10,7 +10,8 @@ import numpy as np
 
 from fusion.hindsight.numbering import Smoothed, numbered
 from fusion.hindsight.records import CONFLICT, DOT, FLAGS, ROW, SQUARE, STATIONARY
-from fusion.hindsight.spool import SHARE, by_key, cuts, holding
+from fusion.hindsight.sorting import holding, ranges
+from fusion.hindsight.spool import in_order
 from fusion.hindsight.tasks import Context
 from fusion.pipeline.feeds import blamed
 from fusion.plugin import Sink
@@ -64,17 +65,17 @@ def plan(
 ) -> tuple[Iterator[Callable[[], Stretch]], int]:
     """The tasks for the steps that follow `after`, and how many they are. `batches` lets sinks take many at once."""
     runs, fragments = [*smoothed.rows, *smoothed.dots], numbered(smoothed)
-    start = min(run[1] for run in runs) if after is None else after + 1
-    end = max(run[2] for run in runs) + 1
-    inner = {step for step in cuts(runs, SHARE // 2)["f0"].tolist() if step > start}
-    ranges = list(pairwise([start, *sorted(inner), end])) if start < end else []
+    if not runs:
+        return iter(()), 0
+    spans = [(start if after is None else max(start, after + 1), end) for (start, end), _ in ranges(runs)]
+    spans = [(start, end) for start, end in spans if start < end]
 
     def task(steps: tuple[int, int]) -> Callable[[], Stretch]:
         own = fragments[(fragments["first"] < steps[1]) & (fragments["last"] + 1 >= steps[0])]
         names = holding(smoothed.rows, steps), holding(smoothed.dots, steps)
         return partial(_stretch, context, steps, own, names, smoothed.sources, sinks, batches)
 
-    return map(task, ranges), len(ranges)
+    return map(task, spans), len(spans)
 
 
 def _stretch(
@@ -90,8 +91,8 @@ def _stretch(
         context.spool.gather(own, steps) if own else np.empty(0, kind)
         for own, kind in zip(names, (ROW, DOT), strict=True)
     )
-    dots = by_key(dots)
-    rows, index = _in_order(rows, fragments, steps[0])
+    dots = in_order(dots)
+    rows, index = _shown(rows, fragments, steps[0])
     ending = fragments[fragments["last"] + 1 < steps[1]]
     end_steps, ended = np.unique(np.array([ending["last"] + 1, ending["track_id"]]), axis=1)
     tracks = replace(_tracks(rows, fragments, index, sources), ended=ended)
@@ -111,7 +112,7 @@ def _stretch(
     return Stretch(present, len(rows), last_id, encoded, tracks, row_steps, end_steps, dots)
 
 
-def _in_order(rows: np.ndarray, fragments: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
+def _shown(rows: np.ndarray, fragments: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows that are shown, by step and id, and the index of each one's fragment."""
     if not len(fragments):
         return rows[:0], np.empty(0, np.int64)

@@ -12,6 +12,7 @@ USUAL_SPEED = np.array([13.0, 300.0])  # m/s that any ship, and any aircraft, ma
 FASTEST = 4.0  # times that, for one whose positions show it
 LEAST = 3  # reports of a voyage that has another of its identity within the longest gap
 SHARED = 0.05  # of an identity's reports that must be rivals' before it is taken as shared
+SPELL = 3600.0  # seconds of silence that end one
 SAMPLES = 16  # reports of a chain that are tried against the paths of others
 
 
@@ -34,13 +35,19 @@ def _part(fixes: np.ndarray, usual: float, gap: float) -> np.ndarray:
     found = _Voyages(fixes, usual, gap)
     leaps = sum((~found.is_near(chain)).sum() for chain in found.take(wary=False))
     rivals = found.take(wary=True)
+    spells = sum(max(_spells(fixes["time"][chain]), 1) for chain in rivals)
     # If other ships are heard about as often as the voyages leap, the leaps are likely to be to other ships too.
-    if sum(map(len, rivals)) >= max(SHARED * len(fixes), 2 * LEAST) or len(rivals) > max(SHARED * leaps, 2):
+    if sum(map(len, rivals)) >= max(SHARED * len(fixes), 2 * LEAST) or spells > max(SHARED * leaps, 2):
         found = _Voyages(fixes, usual, gap)
         found.take(wary=True)
     strays = np.flatnonzero(found.voyage < 0)
     found.voyage[strays[chains.on_path(fixes, strays, found.following)]] = LATE
     return found.voyage
+
+
+def _spells(times: np.ndarray) -> int:
+    """How often a few reports come together."""
+    return int((np.bincount(np.cumsum(np.diff(times, prepend=times[0]) > SPELL)) >= LEAST).sum())
 
 
 class _Voyages:

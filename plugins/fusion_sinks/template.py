@@ -73,7 +73,8 @@ class Template:
                 texts[index::stride] = self._optional(columns[key][rows], OPTIONAL[key])
             elif key in columns:
                 cells = columns[key][rows].tolist()
-                texts[index::stride] = cells if HARMLESS.fullmatch("".join(cells)) else map(self._escape, cells)
+                harmless = key == "time" or HARMLESS.fullmatch("".join(cells))
+                texts[index::stride] = cells if harmless else map(self._escape, cells)
         return (self._digits(values).decode() % tuple(texts)).encode(errors="replace")
 
     def _optional(self, values: np.ndarray, decimals: int) -> list[str]:

@@ -1,0 +1,145 @@
+"""Hindsight on archives: its speed on one core and on Ray, and how well it bridges gaps. Speed needs Linux."""
+
+import filecmp
+import os
+import statistics
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import psutil
+import pyarrow as pa
+import pyarrow.csv
+import typer
+from pyproj import Geod
+
+import fusion
+from fusion.cli.replay import replay_tables
+from fusion.config.loading import load
+from tables import markdown
+
+app = typer.Typer(help=__doc__, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+GEOD = Geod(ellps="WGS84")
+SHIPS, FILE_SECONDS, START = 15_000, 7200, 1_700_000_000
+PER_FILE = 970_000  # reports, about
+CYCLE, HEARD = 900, 420  # seconds
+
+
+def write_archive(folder: Path, files: int) -> None:
+    """Two hours a file. A third of the ships are under way and report every 66 s; the rest every three minutes."""
+    rng = np.random.default_rng(0)
+    speed, course = rng.uniform(3, 10, SHIPS) * (rng.random(SHIPS) < 0.35), rng.uniform(0, 360, SHIPS)
+    lat, lon, phase = rng.uniform(25, 48, SHIPS), rng.uniform(-125, -70, SHIPS), rng.integers(0, 60, SHIPS)
+    interval = np.where(speed > 0, 66, 181)
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in range(files):
+        if (path := folder / f"{number:04}.csv").exists():
+            continue
+        rng = np.random.default_rng(number)
+        times = number * FILE_SECONDS + np.arange(FILE_SECONDS, dtype=np.int32)
+        second, ship = np.nonzero(
+            (times[:, None] % 66 == phase) & (speed > 0) | (times[:, None] % 181 == phase) & (interval > 66)
+        )
+        x, y, back = GEOD.fwd(lon[ship], lat[ship], course[ship], speed[ship] * times[second])
+        y, x = (np.round(degrees + 4e-5 * rng.normal(size=len(ship)), 5) for degrees in (y, x))
+        columns = {"time": START + times[second], "mmsi": 366_000_000 + ship, "lat": y, "lon": x}
+        columns |= {"sog_kn": (speed[ship] / 0.514444).round(1), "cog_deg": ((back + 180) % 359.9).round(1)}
+        pyarrow.csv.write_csv(pa.table(columns), path.with_suffix(".new"))
+        path.with_suffix(".new").replace(path)
+
+
+def replay(files: list[Path], output: Path, engine: str, cores: set[int]) -> tuple[float, float]:
+    """The seconds of the whole command, and the most megabytes that any one of its processes held."""
+    command = [sys.executable, "-m", "fusion", "replay", *files, "--hindsight", "--set", "rows=observed"]
+    output.unlink(missing_ok=True)
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [*command, "--engine", engine, "-o", output], preexec_fn=lambda: os.sched_setaffinity(0, cores)
+    )
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            if status := process.wait(0.5):
+                raise subprocess.CalledProcessError(status, command)
+            return time.perf_counter() - began, peak / 2**20
+        with suppress(psutil.Error):
+            peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+
+
+@app.command()
+def speed(
+    reports: Annotated[int, typer.Option(min=1)] = 20_000_000,
+    repeats: Annotated[int, typer.Option(min=1, help="Pairs of runs.")] = 3,
+    folder: Annotated[Path, typer.Option(help="Where the archive is kept.")] = Path("out/archive"),
+) -> None:
+    """`local` on one core against Ray on all, from CSV to CSV. It needs 450 bytes of disk a report."""
+    count, cores = -(-reports // PER_FILE), os.sched_getaffinity(0)
+    write_archive(folder / "in", count)
+    files = sorted((folder / "in").glob("*.csv"))[:count]
+    replay(files[:1], folder / "local.csv", "local", cores)  # so that nothing is compiled later
+    rows, ratios = [], []
+    for _ in range(repeats):
+        one, one_peak = replay(files, folder / "local.csv", "local", {min(cores)})
+        many, many_peak = replay(files, folder / "ray.csv", "ray", cores)
+        same = filecmp.cmp(folder / "local.csv", folder / "ray.csv", shallow=False)
+        ratios.append(one / many)
+        rows.append(
+            {
+                "One core": f"{one:.1f} s, {one_peak:.0f} MB",
+                f"Ray, {len(cores)} cores": f"{many:.1f} s, {many_peak:.0f} MB",
+                "Times as fast": f"{ratios[-1]:.2f}",
+                "Same bytes": "yes" if same else "NO",
+            }
+        )
+    print(markdown(rows), f"\n\nMedian: {statistics.median(ratios):.2f}")
+
+
+def reports_in(log: Path) -> pd.DataFrame:
+    [source] = load(replay_tables([str(log)], [])).sources.values()
+    reports = fusion.Reports.concatenate(list(filter(None, source.read(fusion.Tally()))))
+    columns = {"time": reports.time, "mmsi": reports.identity, "lat": reports.lat, "lon": reports.lon}
+    return pd.DataFrame(columns | {"sog_mps": reports.speed, "cog_deg": reports.course})
+
+
+def misses(path: pd.DataFrame, reports: pd.DataFrame) -> np.ndarray:
+    """Metres from each report to where straight lines through `path` put the ship."""
+    lon, lat = (np.interp(reports.time, path.time, path[key]) for key in ("lon", "lat"))
+    return GEOD.inv(lon, lat, reports.lon.to_numpy(), reports.lat.to_numpy())[2]
+
+
+@app.command()
+def gaps(logs: list[Path]) -> None:
+    """Withhold eight minutes in fifteen of each ship's reports, and see how near the bridges come to them."""
+    rows = []
+    for log in logs:
+        reports = reports_in(log)
+        heard = (reports.time + reports.mmsi) % CYCLE < HEARD
+        tracks = fusion.voyages(reports[heard], rows="steps")
+        tracks["time"] = (tracks.time - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+        found = []
+        for mmsi, track in tracks.groupby("identity"):
+            own = reports.mmsi == int(mmsi)
+            fed = reports[own & heard]
+            hidden = reports[own & ~heard & reports.time.between(track.time.min(), track.time.max())]
+            std = np.hypot(np.interp(hidden.time, track.time, track.position_std_m), 10)
+            found.append(np.column_stack([misses(track, hidden), misses(fed, hidden), std, hidden.sog_mps > 1]))
+        ours, lines, std, moving = np.concatenate(found).T
+        sound, inside = lines < 2e4, ours < 2.448 * std
+        rows.append(
+            {
+                "Log": log.stem,
+                "Mean error": f"{ours[sound].mean():.0f} m",
+                "Of straight lines": f"{lines[sound].mean():.0f} m",
+                "Within the 95 % circle, under way": f"{inside[moving > 0].mean():.0%}",
+                "At rest": f"{inside[moving == 0].mean():.0%}",
+            }
+        )
+    print(markdown(rows))
+
+
+if __name__ == "__main__":
+    app()
