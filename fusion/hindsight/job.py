@@ -14,9 +14,11 @@ from typing import Any, cast
 
 from fusion.config.loading import Config, paths_of
 from fusion.errors import ConfigError, FusionError
-from fusion.hindsight import archive, filtered, stretches
-from fusion.hindsight.estimates import EstimatesSink
+from fusion.hindsight import stretches
+from fusion.hindsight.backward import fragments
+from fusion.hindsight.backward.estimates import EstimatesSink
 from fusion.hindsight.numbering import Smoothed
+from fusion.hindsight.ships import archive
 from fusion.hindsight.spool import VERSION, Spool
 from fusion.hindsight.tasks import Context, Stopped, Tasks, Workers
 from fusion.model.assumptions import Assumptions
@@ -88,8 +90,9 @@ class Hindsight:
         self.file.settings["--hindsight"] = {}
         if not (saved := self.file.read()):
             return False
-        if (version := saved["state"]["version"]) != VERSION:
-            raise FusionError(f"{self.file.path} has hindsight version {version}, and this release reads {VERSION}")
+        if saved["state"]["version"] != VERSION:  # nothing is lost but time, as all of it comes from the input
+            log.warning(f"{self.file.path} is from another release's hindsight; starting again")
+            return False
         if saved["state"]["inputs"] != self.state["inputs"]:
             log.warning(f"the input has changed since {self.file.path}, and any row may depend on it; starting again")
             return False
@@ -128,7 +131,7 @@ class Hindsight:
             context = Context(spool, plan.world, draws)
             if self.pace.stopping.is_set():
                 raise Stopped
-            return context, filtered.smooth(context, tasks)
+            return context, fragments.smooth(context, tasks)
         systems = cast(list[ReportingSystem], models)
         context = Context(spool, Assumptions.of(config.tracker, models, None), draws)
         parts, statuses = archive.read(context, tasks, sources, systems)

@@ -13,7 +13,9 @@ import pandas as pd
 import pytest
 
 import fusion
-from fusion.hindsight import estimates, intake, job, rows, sorting, spool
+from fusion.hindsight import job, rows, sorting, spool
+from fusion.hindsight.backward import estimates
+from fusion.hindsight.ships import intake
 from hindsight.sea import archive, fleet, radar, run, sail
 
 FILES = ["o.csv", "o.jsonl", "o.parquet", "o.geojson", "o.msgpack"]

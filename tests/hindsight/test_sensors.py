@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fusion.hindsight import encounters, estimates
+from fusion.hindsight.backward import encounters, estimates
 from fusion.model.assumptions import Assumptions, TrackerSettings
 from hindsight.sea import START, archive, errors, radar, run, sail
 

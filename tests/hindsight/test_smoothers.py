@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from fusion.hindsight import smoothing
-from fusion.hindsight.backward import smooth_back
+from fusion.hindsight.backward.smoothing import smooth_back
 from fusion.hindsight.records import FIX, KNOT, SQUARE
 from fusion.hindsight.rows import rows_of
+from fusion.hindsight.ships import smoothing
 from fusion.model.geodesy import RADIUS
 
 COUNT = 9

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fusion.hindsight import intake
-from fusion.hindsight.fixes import LATEST, REASONS
 from fusion.hindsight.numbering import Smoothed, fragments_of
 from fusion.hindsight.records import bounds_of
 from fusion.hindsight.rows import rows_of
-from fusion.hindsight.ships import knots_of
+from fusion.hindsight.ships import intake
+from fusion.hindsight.ships.fixes import LATEST, REASONS
+from fusion.hindsight.ships.knots import knots_of
 from fusion.hindsight.sorting import holding, merged, ranges
 from fusion.hindsight.spool import EVER, in_order, joined
 from fusion.hindsight.tasks import Context, Tasks

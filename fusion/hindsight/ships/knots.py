@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fusion.hindsight.fixes import LATE, SOUND, measure, vet
 from fusion.hindsight.records import FIX, KNOT, bounds_of
-from fusion.hindsight.smoothing import STATE, smooth, tie
+from fusion.hindsight.ships.fixes import LATE, SOUND, measure, vet
+from fusion.hindsight.ships.smoothing import STATE, smooth, tie
+from fusion.hindsight.ships.voyages import part_ships
 from fusion.hindsight.tasks import Context
-from fusion.hindsight.voyages import part_ships
 from fusion.model.geodesy import to_places
 from fusion.model.reporting import ReportingSystem
 

@@ -14,8 +14,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from fusion.hindsight.backward.sailing import States, fit
 from fusion.hindsight.records import SQUARE, bounds_of
-from fusion.hindsight.sailing import States, fit
 from fusion.model.assumptions import Assumptions
 from fusion.model.geodesy import to_places
 

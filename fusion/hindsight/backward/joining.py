@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.hindsight.chains import CLOCK_STEP, HEADROOM
-from fusion.hindsight.sailing import States, fit
+from fusion.hindsight.backward.sailing import States, fit
+from fusion.hindsight.ships.chains import CLOCK_STEP, HEADROOM
+from fusion.hindsight.ships.voyages import LEAST, USUAL_SPEED
 from fusion.hindsight.tasks import Context
-from fusion.hindsight.voyages import LEAST, USUAL_SPEED
 
 OVERLAP = 6  # steps for which a track that lost its target may go on beside the one that found it
 DRIFT = 1.0  # m/s: the rate at which distance counts as time, when a join is chosen

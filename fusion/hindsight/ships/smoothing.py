@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from fusion.hindsight.fixes import AT_REST, doubt_times
 from fusion.hindsight.records import assign, vector
+from fusion.hindsight.ships.fixes import AT_REST, doubt_times
 from fusion.kernel import kernel
 from fusion.model.geodesy import dot, plus
 

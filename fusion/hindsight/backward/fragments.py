@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusion.hindsight import encounters
-from fusion.hindsight.backward import smooth_back
-from fusion.hindsight.estimates import Text, block_name
-from fusion.hindsight.joining import Ends, join
+from fusion.hindsight.backward import encounters
+from fusion.hindsight.backward.estimates import Text, block_name
+from fusion.hindsight.backward.joining import Ends, join
+from fusion.hindsight.backward.smoothing import smooth_back
 from fusion.hindsight.numbering import Smoothed, fragments_of
 from fusion.hindsight.records import COASTING, GONE_DARK, KNOT, SQUARE, UPPER, bounds_of
 from fusion.hindsight.rows import rows_of, steps_of

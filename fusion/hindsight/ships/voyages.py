@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fusion.hindsight import chains
-from fusion.hindsight.fixes import LATE, WILD
 from fusion.hindsight.records import bounds_of
+from fusion.hindsight.ships import chains
+from fusion.hindsight.ships.fixes import LATE, WILD
 
 USUAL_SPEED = np.array([13.0, 300.0])  # m/s that any ship, and any aircraft, may make
 FASTEST = 4.0  # times that, for one whose positions show it

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from fusion.hindsight.fixes import LATEST, SEARCH, length, offset
 from fusion.hindsight.records import vector
+from fusion.hindsight.ships.fixes import LATEST, SEARCH, length, offset
 from fusion.kernel import kernel, part
 from fusion.model.geodesy import dot, plus
 

@@ -1,0 +1,1 @@
+"""Hindsight over the filter: its estimates are matched again, smoothed backwards, and joined."""
