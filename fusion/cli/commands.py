@@ -1,10 +1,8 @@
 """The `fusion` command. It imports neither Ray nor numba until a run needs them."""
 
-import ctypes
 import io
 import logging
 import os
-import platform
 import sys
 from enum import StrEnum
 from importlib import metadata
@@ -18,6 +16,7 @@ from fusion.cli import reference
 from fusion.cli.live import live_tables
 from fusion.cli.replay import replay_tables
 from fusion.config.registry import Registry, described
+from fusion.engines.memory import keep_freed_memory
 from fusion.errors import ConfigError, FusionError
 
 
@@ -138,14 +137,6 @@ def plugins(
     print(reference.markdown(registry) if markdown else reference.listing(registry, name))
 
 
-def _keep_freed_memory() -> None:
-    """glibc gives large arrays back to the system, and at 100,000 ships fetching them again is a sixth of a step."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_max = -1, -4
-        ctypes.CDLL(None).mallopt(trim_threshold, 2_000_000_000)
-        ctypes.CDLL(None).mallopt(mmap_max, 0)
-
-
 def _print_any_letter() -> None:
     """Windows gives a pipe or file a code page that lacks most letters."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -154,7 +145,7 @@ def _print_any_letter() -> None:
 
 
 def main() -> None:
-    _keep_freed_memory()
+    keep_freed_memory()
     _print_any_letter()
     log = logging.getLogger("fusion")
     handler = logging.StreamHandler()

@@ -14,6 +14,7 @@ from ray.exceptions import RayError
 
 from fusion.config.loading import Config, paths_of
 from fusion.config.registry import described, load_file
+from fusion.engines.memory import keep_freed_memory
 from fusion.engines.placement import has_files, nodes, on, this_node
 from fusion.errors import ConfigError, FusionError
 
@@ -25,6 +26,7 @@ _loaded: set[tuple[str, str]] = set()
 
 def _perform(plugin_files: dict[str, str], task: bytes) -> Any:
     """Errors come back as values, so that only a death is tried again."""
+    keep_freed_memory()
     try:
         for plugin in plugin_files.items():
             if plugin not in _loaded:
