@@ -181,7 +181,7 @@ class Run:
         world = Assumptions.of(config.tracker, models, config.motion)
         self.step_length = world.step
         if self.live or self.engine.can_lose:
-            warm_up(world, read_only=self.engine.can_lose)
+            warm_up(world)
         draws = any(sink.wants_observations for sink in config.sinks.values())
         self.plan = Plan(dict(zip(config.sources, models, strict=True)), world, self.live, draws, self.hindsight)
         self.engine.start(self.plan)

@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fusion.algorithm.coordinator import Answers, Coordinator
+from fusion.algorithm.coordinator import Answers, Coordinator, Questions
 from fusion.algorithm.parts import Associator, associator
+from fusion.algorithm.plots import Plots
 from fusion.config.validation import validated
-from fusion.inference.messages import Delta, Prediction
+from fusion.inference.messages import Delta, Reach
 from fusion.model.assumptions import Assumptions, TrackerSettings
 from fusion.model.channel import channels_of
 from fusion.model.motion import Motion
@@ -15,7 +16,7 @@ from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.screening import screen
-from fusion.pipeline.steps import SLACK, Cutter, in_order, last_time, report_times, stops
+from fusion.pipeline.steps import SLACK, Cutter, due, in_order, last_time, report_times, stops
 from fusion.tally import Tally
 from fusion.tracks import Tracks
 
@@ -62,12 +63,18 @@ class _InMemory:
         self.associators = associators
         self.cutters: list[Cutter] = []
 
-    def associate(self, alpha: Prediction, delta: Delta) -> Answers:
+    def reaches(self, time: float) -> dict[int, Reach | None]:
         each = enumerate(zip(self.associators, self.cutters, strict=True))
-        return {i: source.begin(list(cutter.take(alpha.time)), alpha, delta) for i, (source, cutter) in each}
+        return {
+            i: source.reach(due(cutter.ahead(time), time)) for i, (source, cutter) in each if isinstance(source, Plots)
+        }
 
-    def reassociate(self, which: Sequence[int], delta: Delta) -> Answers:
-        return {i: self.associators[i].again(delta) for i in which}
+    def associate(self, questions: Questions) -> Answers:
+        taken = {i: list(self.cutters[i].take(alpha.time)) for i, (alpha, _) in questions.items()}
+        return {i: self.associators[i].begin(taken[i], *question) for i, question in questions.items()}
+
+    def reassociate(self, deltas: Mapping[int, tuple[Delta]]) -> Answers:
+        return {i: self.associators[i].again(*delta) for i, delta in deltas.items()}
 
     def rest(self, time: float) -> None:
         for source in self.associators:

@@ -3,205 +3,223 @@
 import hashlib
 import math
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fusion.beliefs import identity as identities
 from fusion.beliefs.records import Births, Likelihood
 from fusion.inference import clusters as clustering
-from fusion.inference.beta import factor, solve
-from fusion.inference.clusters import AGE, EAST_RATE, NORTH_RATE, RATE_VARIANCE, VARIANCE
+from fusion.inference.association import Association
+from fusion.inference.beta import Pairs, by_row, report_factor, solve
+from fusion.inference.clusters import AGE, COLUMNS, EAST_RATE, RATE_VARIANCE, SKEW, STRETCH, VARIANCE, Clusters
 from fusion.inference.gating import gate
-from fusion.inference.messages import Delta, Gamma, Prediction
-from fusion.model.assumptions import AT_REST, PRUNE, REPORT_BIRTHS, Assumptions
+from fusion.inference.messages import Delta, Gamma, Prediction, ReportGamma, ScanGamma
+from fusion.learning.gaps import Gaps
+from fusion.model.assumptions import PRUNE, REPORT_BIRTHS, Assumptions
 from fusion.model.channel import Channel
 from fusion.model.geodesy import recentre, to_places
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 
-WILD = 0.1  # reports under a live track's identity from somewhere else, relative to births
-TWIN = 0.1  # the share of those that come from a second real target
-SECOND_CLUSTER = 0.02  # that a target's own identity is split over two clusters
-DOUBT = 1e4  # an identity's holder that fits its cluster no better than this, relative to a birth, is tried loosely
-LOOSE = 0.003  # the share of clusters whose times or positions are far worse than stated
-NO_PAIRS = np.empty(0, np.int64), np.empty(0, np.int64)
+NO_ROWS = np.empty(0, np.int64)
 NO_LIKELIHOOD = Likelihood(np.empty((0, 4, 5)), np.empty(0))
 
 
-class ReportProblem:
-    """One step's reports, clustered and gated once, and associated in each outer iteration."""
+class Problem(NamedTuple):
+    """One step's reports in M clusters, gated once, and associated in each outer iteration."""
 
-    least_existence = -1.0
-    """Of a target that may take a new identity."""
+    alpha: Prediction
+    clusters: Clusters
+    key: np.ndarray
+    kind: np.ndarray
+    altitude: np.ndarray
+    state: np.ndarray
+    """(M, 7): of the target that each would start."""
+    pairs: Pairs
+    labels: dict[int, str]
+    names: dict[int, str]
 
-    def __init__(self, reports: Reports, channel: Channel, alpha: Prediction, world: Assumptions) -> None:
+
+class SelfReports:
+    """The paper takes reports at their word, and uses their positions alone."""
+
+    def __init__(self, channel: Channel, world: Assumptions) -> None:
         assert isinstance(channel.model, ReportingSystem)
-        self.system, self.channel = channel.model, channel
-        self.alpha, self.world = alpha, world
-        key, self.labels = _keys(reports.identity)
+        self.system, self.channel, self.world = channel.model, channel, world
+        self.problems: list[Problem] = []
+        self.gaps = Gaps(world.settings.coast)
+
+    def begin(self, observations: Sequence[Scan | Reports], alpha: Prediction, delta: Delta) -> list[Gamma]:
+        self.batches = [batch for batch in observations if isinstance(batch, Reports) and len(batch)]
+        self.problems = [self._pose(Reports.concatenate(self.batches), alpha)] if self.batches else []
+        return self.again(delta)
+
+    def again(self, delta: Delta) -> list[Gamma]:
+        if self.channel.space < 0:
+            return [self._solve_as_plots(problem, delta) for problem in self.problems]
+        if self.problems:
+            return [self._solve(problem, delta) for problem in self.problems]
+        none = np.empty(0)  # silence is evidence too
+        return [
+            ReportGamma(
+                self.channel.index,
+                NO_ROWS,
+                NO_ROWS,
+                NO_LIKELIHOOD,
+                none,
+                None,
+                none,
+                None,
+                NO_ROWS,
+                NO_ROWS,
+                none,
+                {},
+                {},
+            )
+        ]
+
+    def positions(self) -> np.ndarray:
+        return np.concatenate([np.empty((0, 2)), *(np.column_stack([b.lat, b.lon]) for b in self.batches)])
+
+    def learned(self) -> dict[str, float]:
+        return {}
+
+    def warnings(self, final: bool) -> list[str]:
+        return list(filter(None, [self.gaps.warning(final)]))
+
+    def save(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """It has no state that a track depends on."""
+
+    def _pose(self, reports: Reports, alpha: Prediction) -> Problem:
+        key, labels = _keys(reports.identity)
         airborne = np.full(len(key), self.system.targets == "aircraft")
         kind = (airborne if reports.airborne is None else airborne | reports.airborne).view(np.uint8)
-        motions = world.motions
-        self.clusters = clustering.cluster(self._table(reports), key, self._speed_std(kind))
-        table, starts, latest = self.clusters
-        self.key, self.kind = key[latest], kind[latest]
-        self.names = {} if reports.name is None else _names(key, reports.name)
-        log_birth, self.state = clustering.newborn(table, starts, self.kind, motions.mean_density, motions.speed_std)
-        target, group = self._pairs()
+        names = {} if reports.name is None else _names(key, reports.name)
+        table, starts, latest = clusters = clustering.cluster(
+            self._table(reports, alpha.time), key, self._speed_std(kind)
+        )
+        key, kind, motions = key[latest], kind[latest], self.world.motions
+        altitude = (
+            np.full(len(key), np.nan) if reports.altitude is None else np.asarray(reports.altitude, float)[latest]
+        )
+        self.gaps.note(key, alpha.time)
+        log_birth, state = clustering.newborn(table, starts, kind, motions.mean_density, motions.speed_std)
+        target, group = self._gate(alpha, clusters, key, kind)
         rows, log_scale = clustering.likelihoods(table, starts, alpha.beliefs.place, alpha.outline, target, group)
         # Every weight of a cluster is taken relative to that of a birth, which keeps them all in range.
-        self.log_birth = log_birth + math.log(REPORT_BIRTHS * world.step)
-        likelihood = Likelihood(rows, log_scale - self.log_birth[group])
-        anonymous = channel.space < 0
-        covered = np.ones(len(alpha.beliefs), bool) if anonymous else None
-        self.pairs = Gamma(channel.index, target, group, likelihood, covered, None if anonymous else self.key[group])
-        self.evidence = alpha.beliefs.states.evidence(target, likelihood)
+        likelihood = Likelihood(rows, log_scale - log_birth[group] - math.log(REPORT_BIRTHS * self.world.step))
+        pairs = Pairs(target, group, likelihood, alpha.beliefs.states.evidence(target, likelihood))
+        return Problem(alpha, clusters, key, kind, altitude, state, pairs, labels, names)
 
-    def gamma(self, delta: Delta) -> Gamma:
-        link = delta.link.get(self.channel.index)
-        weights = factor(self.pairs, self.channel, self.alpha, delta.identity, link)
-        births = np.ones(len(self.key))
-        if self.channel.space >= 0:
-            _, _, lost, unheard = self.channel.identity_law
-            births = np.where(self.key < 0, lost, unheard) * delta.newborn.get(self.channel.index, 1.0)
-        births, own = self._intensities(births, delta, weights.hit)
-        found, gamma = solve(self.pairs, self.evidence, weights, own, delta)
-        gamma.newborn = found.unexplained * births / own
-        gamma.births, gamma.labels, gamma.names = self._births(gamma.newborn), self.labels, self.names
-        return gamma
+    def _solve(self, problem: Problem, delta: Delta) -> Gamma:
+        channel, alpha, pairs = self.channel, problem.alpha, problem.pairs
+        key, link = problem.key[pairs.observation], delta.link.get(channel.index)
+        weights = report_factor(channel, alpha.beliefs, delta.identity, pairs.target, key, alpha.seconds, link)
+        _, _, lost, unheard = channel.identity_law
+        births = np.where(problem.key < 0, lost, unheard) * delta.newborn.get(channel.index, 1.0) * (link or 1.0)
+        own = births + self._strays(problem, delta, weights.hit)
+        found, matter = solve(pairs, weights.hit, weights.miss, own, delta.existence)
+        kept = matter.nonzero()[0]
+        size = np.diff(problem.clusters.starts)[pairs.observation[kept]]
+        common = self._common(problem, found, kept, found.unexplained * births / own)
+        return ReportGamma(*common, key[kept], size, found.probability[kept], problem.labels, problem.names)
 
-    def _table(self, reports: Reports) -> np.ndarray:
-        """The rows of `Clusters.reports`. The paper uses positions alone."""
-        system, table = self.system, np.empty((len(reports), 8))
+    def _solve_as_plots(self, problem: Problem, delta: Delta) -> Gamma:
+        beliefs, pairs, count = problem.alpha.beliefs, problem.pairs, len(problem.alpha.beliefs)
+        chance = np.full(count, self.system.as_plots)
+        found, matter = solve(pairs, chance[pairs.target], 1 - chance, np.ones(len(problem.key)), delta.existence)
+        common = self._common(problem, found, matter.nonzero()[0], found.unexplained)
+        seen, every = by_row(pairs.target, found.probability, count), np.ones(count, bool)
+        looked = np.arange(count), every, chance, np.zeros(count), seen, np.zeros(count), beliefs.length.copy()
+        return ScanGamma(*common, *looked, self.channel.prior, self.channel.chances(0.0))
+
+    def _common(self, problem: Problem, found: Association, kept: np.ndarray, newborn: np.ndarray) -> Any:
+        """The fields of every `Gamma`."""
+        target, group, likelihood, _ = problem.pairs.take(kept)
+        altitude = problem.altitude[group] if np.isfinite(problem.altitude).any() else None
+        return (
+            self.channel.index,
+            target,
+            group,
+            likelihood,
+            found.message[kept],
+            altitude,
+            newborn,
+            _births(problem, newborn),
+        )
+
+    def _table(self, reports: Reports, time: float) -> np.ndarray:
+        """The rows of `Clusters.reports`."""
+        system, table = self.system, np.zeros((len(reports), COLUMNS))
         table[:, :3] = to_places(np.array(reports.lat, float), np.array(reports.lon, float))
-        table[:, AGE] = np.maximum(self.alpha.time - reports.time, 0)
+        table[:, AGE] = np.maximum(time - reports.time, 0)
         std = system.position_std if reports.position_std is None else reports.position_std
         table[:, VARIANCE] = np.where(np.greater(std, 0), std, system.position_std) ** 2
         table[:, EAST_RATE:RATE_VARIANCE], table[:, RATE_VARIANCE] = np.nan, system.velocity_std**2
+        if reports.position_covariance is not None:
+            east, both, north = reports.position_covariance.T
+            given = ((east > 0) & (east * north > both**2)).nonzero()[0]
+            table[given[:, None], [VARIANCE, STRETCH, SKEW]] = np.column_stack(
+                [(east + north) / 2, (east - north) / 2, both]
+            )[given]
         return table
 
-    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
+    def _gate(
+        self, alpha: Prediction, clusters: Clusters, key: np.ndarray, kind: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A cluster reaches the targets that hold its identity, wherever they are, and those nearby that might."""
-        beliefs, space = self.alpha.beliefs, self.channel.space
-        held, open_to = NO_PAIRS, np.ones(len(beliefs), bool)
+        beliefs, space = alpha.beliefs, self.channel.space
+        held, open_to = (NO_ROWS, NO_ROWS), np.ones(len(beliefs), bool)
         if space >= 0:
-            held = identities.holders(beliefs.keys, space, self.key)
-            if self.key[0] >= 0 and not self.channel.identity_law[1]:
+            held = identities.holders(beliefs.keys, space, key)
+            if key[0] >= 0 and not self.channel.identity_law[1]:
                 open_to = beliefs.identity[:, space, identities.UNHEARD] > 0
-            open_to &= beliefs.existence > self.least_existence
-        if not open_to.any():
+        offered, open_to = self._offers(alpha, key, held, open_to)
+        if not (open_to.any() and len(offered)):
             return held
-        last = self.clusters.reports[self.clusters.starts[1:] - 1]
-        spread = last[:, VARIANCE, None] * (1.0, 0.0, 1.0)
-        place, age = last[:, :3].copy(), last[:, AGE].copy()
-        near = gate(open_to.nonzero()[0], beliefs.place, self.alpha.outline, place, spread, age)
-        alike = beliefs.airborne[near[0]] == self.kind[near[1]]
-        count = len(self.key)
-        codes = np.sort(np.concatenate([held[0] * count + held[1], (near[0] * count + near[1])[alike]]))
+        last = clusters.reports[clusters.starts[offered + 1] - 1]
+        spread = np.column_stack(
+            [last[:, VARIANCE] + last[:, STRETCH], last[:, SKEW], last[:, VARIANCE] - last[:, STRETCH]]
+        )
+        target, near = gate(
+            open_to.nonzero()[0], beliefs.place, alpha.outline, last[:, :3].copy(), spread, last[:, AGE].copy()
+        )
+        alike, count = beliefs.airborne[target] == kind[offered[near]], len(key)
+        codes = np.sort(np.concatenate([held[0] * count + held[1], (target * count + offered[near])[alike]]))
         return np.divmod(codes[np.diff(codes, prepend=-1) > 0], count)
+
+    def _offers(
+        self, alpha: Prediction, key: np.ndarray, held: tuple[np.ndarray, np.ndarray], open_to: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The clusters that may go to a target that does not hold their identity, and the targets that may take one."""
+        return np.arange(len(key)), open_to
 
     def _speed_std(self, kind: np.ndarray) -> np.ndarray:
         """The paper splits no cluster."""
         return np.full(len(kind), np.inf)
 
-    def _intensities(self, births: np.ndarray, delta: Delta, hit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of new targets, and of every origin of a cluster but a known target."""
-        return births, births
-
-    def _births(self, existence: np.ndarray) -> Births | None:
-        born = (existence > PRUNE).nonzero()[0]
-        if not len(born):
-            return None
-        state, place = self.state[born], self.clusters.reports[self.clusters.starts[born + 1] - 1, :3].copy()
-        mean = np.zeros((len(born), 4))
-        mean.view(complex)[:, 1] = (state[:, 2] + 1j * state[:, 3]) * recentre(place, state).view(complex)[:, 0]
-        covariance = np.zeros((len(born), 4, 4))
-        covariance[:, ::2, ::2] = covariance[:, 1::2, 1::2] = state[:, [[4, 5], [5, 6]]]
-        return Births(existence[born], place, mean, covariance, self.kind[born].view(bool), self.key[born])
+    def _strays(self, problem: Problem, delta: Delta, hit: np.ndarray) -> np.ndarray | float:
+        """The weight of each cluster's coming from a target that has one already."""
+        return 0.0
 
 
-class FieldReportProblem(ReportProblem):
-    """With speed and course, and with reports that mislead."""
-
-    least_existence = 0.5  # or a doubtful one would keep a ship from appearing at its first report
-
-    def __init__(self, reports: Reports, channel: Channel, alpha: Prediction, world: Assumptions) -> None:
-        super().__init__(reports, channel, alpha, world)
-        if channel.space >= 0 and len(doubted := (self.evidence < DOUBT).nonzero()[0]):
-            self._loosen(doubted)
-
-    def _table(self, reports: Reports) -> np.ndarray:
-        table = super()._table(reports)
-        if reports.speed is not None:
-            speed = np.where(np.isfinite(reports.speed), reports.speed, np.nan)
-            course = np.nan if reports.course is None else np.radians(reports.course)
-            still = np.isnan(course) & (speed < AT_REST)
-            table[:, EAST_RATE] = np.where(still, 0, speed * np.sin(course))
-            table[:, NORTH_RATE] = np.where(still, 0, speed * np.cos(course))
-            speed = np.fmax(speed, 0)
-            table[:, VARIANCE] += (speed * self.system.time_std) ** 2
-            table[:, RATE_VARIANCE] *= np.minimum(0.2 + speed / 2, 1) ** 2  # much of it is error in course
-        return table
-
-    def _speed_std(self, kind: np.ndarray) -> np.ndarray:
-        return self.world.motions.speed_std[kind]
-
-    def _intensities(self, births: np.ndarray, delta: Delta, hit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if (link := delta.link.get(self.channel.index)) is None:
-            return births, births
-        wild, stray = self._not_new(delta, hit)
-        return link * (births + TWIN * wild), link * (births + wild) + stray
-
-    def _loosen(self, pairs: np.ndarray) -> None:
-        """Heavy tails: where it fits better, take a cluster under its target's own identity as a poor measurement."""
-        beliefs, target, group = self.alpha.beliefs, self.pairs.target[pairs], self.pairs.observation[pairs]
-        held = (beliefs.keys[target, self.channel.space] == self.key[group, None]).any(axis=1) & (self.key[group] >= 0)
-        if not held.any():
-            return
-        pairs, target, group = pairs[held], target[held], group[held]
-        table, starts, _ = self.clusters
-        table = clustering.loosened(table)
-        rows, scale = clustering.likelihoods(table, starts, beliefs.place, self.alpha.outline, target, group)
-        loose = Likelihood(rows, scale + math.log(LOOSE) - self.log_birth[group])
-        evidence, tight = beliefs.states.evidence(target, loose), self.pairs.likelihood
-        better = evidence > self.evidence[pairs]
-        pairs = pairs[better]
-        self.evidence[pairs] = evidence[better]
-        tight.rows[pairs], tight.log_scale[pairs] = rows[better], loose.log_scale[better]
-
-    def _not_new(self, delta: Delta, hit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The field model's other origins of a cluster: a wild position, and a target that has a cluster already."""
-        target, group, count = self.pairs.target, self.pairs.observation, len(self.key)
-        keys, law = self.alpha.beliefs.keys, self.channel.identity_law
-        _, held = identities.match(keys, delta.identity, self.channel.space, target, self.key[group], law)
-        exists = delta.existence[target]
-        answered = held * (self.evidence > 1)
-        elsewhere = np.minimum(np.bincount(target, answered)[target] - answered, 1)
-        stray = exists * hit * self.evidence * (elsewhere * np.where(held > 0.5, SECOND_CLUSTER, 1))
-        return WILD * np.minimum(np.bincount(group, exists * held, count), 1), np.bincount(group, stray, count)
-
-
-class SelfReports:
-    """A reporting system's associator."""
-
-    def __init__(self, channel: Channel, world: Assumptions, pose: type[ReportProblem]) -> None:
-        self.channel, self.world, self.pose = channel, world, pose
-        self.problems: list[ReportProblem] = []
-
-    def begin(self, observations: Sequence[Scan | Reports], alpha: Prediction, delta: Delta) -> list[Gamma]:
-        self.batches = [batch for batch in observations if isinstance(batch, Reports) and len(batch)]
-        self.problems = []
-        if self.batches:
-            self.problems.append(self.pose(Reports.concatenate(self.batches), self.channel, alpha, self.world))
-        return self.again(delta)
-
-    def again(self, delta: Delta) -> list[Gamma]:
-        if self.problems or self.channel.space < 0:
-            return [problem.gamma(delta) for problem in self.problems]
-        return [Gamma(self.channel.index, *NO_PAIRS, NO_LIKELIHOOD, None, NO_PAIRS[0])]  # silence is evidence too
-
-    def positions(self) -> np.ndarray:
-        return np.concatenate([np.empty((0, 2)), *(np.column_stack([b.lat, b.lon]) for b in self.batches)])
+def _births(problem: Problem, existence: np.ndarray) -> Births | None:
+    if not len(born := (existence > PRUNE).nonzero()[0]):
+        return None
+    table, starts, _ = problem.clusters
+    state, last, size = problem.state[born], table[starts[born + 1] - 1], np.diff(starts)[born]
+    place, mean = last[:, :3].copy(), np.zeros((len(born), 4))
+    mean.view(complex)[:, 1] = (state[:, 2] + 1j * state[:, 3]) * recentre(place, state).view(complex)[:, 0]
+    covariance = np.zeros((len(born), 4, 4))
+    covariance[:, ::2, ::2] = covariance[:, 1::2, 1::2] = state[:, [[4, 5], [5, 6]]]
+    shape = last[:, [[STRETCH, SKEW], [SKEW, STRETCH]]] * [[1, 1], [1, -1]]
+    covariance[:, :2, :2] += shape * np.minimum(1 / size, state[:, 4] / last[:, VARIANCE])[:, None, None]
+    airborne = problem.kind[born].view(bool)
+    return Births(existence[born], place, mean, covariance, airborne, problem.key[born], size, problem.altitude[born])
 
 
 def _keys(identity: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from fusion.beliefs.kalman import add_moments, condition, load, store
+from fusion.beliefs.kalman import add_moments, condition, levelled, load, store
 from fusion.beliefs.records import DENSITY, OUTLINE, VV, VX, VY, XX, XY, YY, Births, Likelihood
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
@@ -39,7 +39,8 @@ class Gaussians:
         """Move on by `dt` seconds and move `place` to the mean, both in place. Returns `Prediction.outline`."""
         densities, shares, mixing_time = self.modes(world.motions)
         redrawn = -np.expm1(-dt / mixing_time)
-        centre = _move(self.weight, self.mean, self.covariance, kind, densities, shares, redrawn, dt)
+        ceiling = world.motions.ceiling
+        centre = _move(self.weight, self.mean, self.covariance, kind, densities, shares, redrawn, ceiling, dt)
         turns = recentre(place, centre)
         return _reframe(self.weight, self.mean, self.covariance, centre, turns, kind, densities)
 
@@ -50,9 +51,17 @@ class Gaussians:
     def update(
         self, miss: np.ndarray, target: np.ndarray, hit: np.ndarray, likelihood: Likelihood, seed: tuple[int, ...]
     ) -> np.ndarray:
-        """Multiply, in place, by γ(x) = miss + Σ hit × likelihood(x). Returns the (P,) mass of each term of the sum."""
-        rows, log_scale = likelihood[:2]
-        return _update(self.weight, self.mean, self.covariance, miss, target, hit, rows, log_scale)
+        """Multiply, in place, by γ(x) = miss + Σ hit × likelihood(x). Returns the mass of each term of the sum.
+
+        All are given by pair, in order of target.
+        """
+        return _update(
+            self.weight, self.mean, self.covariance, miss, target, hit, likelihood.rows, likelihood.log_scale
+        )
+
+    def mode_weights(self, modes: int) -> np.ndarray:
+        """(K, modes), where the components are modes of motion."""
+        return self.weight.copy()
 
     def moments(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and covariance of these targets."""
@@ -68,6 +77,7 @@ def _move(
     densities: np.ndarray,
     shares: np.ndarray,
     redrawn: np.ndarray,
+    ceiling: np.ndarray,
     dt: float,
 ) -> np.ndarray:
     """Mix the modes, then apply constant velocity with white acceleration. Returns the (K, 4) overall means."""
@@ -88,6 +98,8 @@ def _move(
             add_moments(mixed, stays, one)
             weight[k, j] = stays + enters
             store(mixed, weight[k, j], mean, covariance, k, j)
+            variance = (covariance[k, j, 2, 2] + covariance[k, j, 3, 3]) / 2
+            q = levelled(q, variance, ceiling[kind[k]] + mean[k, j, 2] ** 2 + mean[k, j, 3] ** 2, dt)
             for a in range(2):
                 mean[k, j, a] += dt * mean[k, j, a + 2]
                 for b in range(2):
@@ -179,7 +191,7 @@ def _update(
         while last < len(target) and target[last] == k:
             last += 1
         for j in range(weight.shape[1]):
-            mode = miss[k]
+            mode = miss[first]
             load(one, mean, covariance, k, j)
             add_moments(merged, mode, one)
             for p in range(first, last):

@@ -29,8 +29,9 @@ class Hypotheses(Gaussians):
     def update(
         self, miss: np.ndarray, target: np.ndarray, hit: np.ndarray, likelihood: Likelihood, seed: tuple[int, ...]
     ) -> np.ndarray:
-        rows, log_scale = likelihood[:2]
-        return _branch(self.weight, self.mean, self.covariance, miss, target, hit, rows, log_scale)
+        return _branch(
+            self.weight, self.mean, self.covariance, miss, target, hit, likelihood.rows, likelihood.log_scale
+        )
 
     def untangle(self, place: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
         """Give each of a pair of interchangeable targets the hypotheses on its own side. Their sum is kept."""
@@ -110,10 +111,10 @@ def _branch(
     mass, one, merged, pool = np.zeros(len(target)), np.empty((5, 4)), np.zeros((5, 4)), _new_pool(weight.shape[1])
     first = 0
     while first < len(target):
-        k, last, total = target[first], first + 1, miss[target[first]]
+        k, last, total = target[first], first + 1, miss[first]
         while last < len(target) and target[last] == k:
             last += 1
-        _fill(pool, miss[k] * weight[k], mean, covariance, k)
+        _fill(pool, miss[first] * weight[k], mean, covariance, k)
         for p in range(first, last):
             for j in range(weight.shape[1]):
                 load(one, mean, covariance, k, j)

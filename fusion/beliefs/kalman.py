@@ -70,3 +70,12 @@ def condition(one: np.ndarray, rows: np.ndarray, p: int, log_scale: float) -> fl
         log_scale -= 0.5 * error * error * inverse
         determinant *= variance
     return math.exp(min(log_scale, MAX_LOG)) / math.sqrt(determinant) if log_scale > -2 * MAX_LOG else 0.0
+
+
+@part
+def levelled(density: float, variance: float, ceiling: float, dt: float) -> float:
+    """The noise density under which a velocity's variance nears its ceiling as an Ornstein-Uhlenbeck process's does.
+
+    This is the implicit step of dP/dt = q (1 - P / ceiling), so no length of step overshoots.
+    """
+    return density * max(1 - variance / ceiling, 0.0) / (1 + density * dt / ceiling)

@@ -45,9 +45,15 @@ class Particles:
             redrawn = rng.random(self.mode.shape) < -np.expm1(-dt / motions.mixing_time)[kind, None]
             self.mode = np.where(redrawn, _modes(kind, self.mode.shape, world, rng), self.mode)
         density = motions.densities[kind[:, None], self.mode]
+        noise = density
+        if not motions.stated:  # as `kalman.levelled`
+            mean, spread = self.moments(np.arange(len(place)))
+            ceiling = (motions.ceiling[kind] + (mean[:, 2:] ** 2).sum(axis=1))[:, None]
+            variance = (spread[:, 2, 2] + spread[:, 3, 3])[:, None] / 2
+            noise = density * np.maximum(1 - variance / ceiling, 0) / (1 + density * dt / ceiling)
         for row, motion in enumerate(motions.kinds):
             own = kind == row
-            moved = motion.sample(self.state[own].reshape(-1, 4), density[own].ravel(), dt, rng)
+            moved = motion.sample(self.state[own].reshape(-1, 4), noise[own].ravel(), dt, rng)
             self.state[own] = moved.reshape(-1, count, 4)
         centre, _ = self.moments(np.arange(len(place)))
         self.state[..., :2] -= centre[:, None, :2]
@@ -74,13 +80,16 @@ class Particles:
             mass[pairs] = terms.sum(axis=1)
             rows, first = np.unique(target[pairs], return_index=True)
             if likelihood.exact:
-                weight = miss[rows, None] * self.weight[rows] + np.add.reduceat(terms, first)
+                weight = miss[pairs[first], None] * self.weight[rows] + np.add.reduceat(terms, first)
                 self.weight[rows] = weight / weight.sum(axis=1, keepdims=True)
                 continue
             for k, own, term in zip(rows, np.split(pairs, first[1:]), np.split(terms, first[1:]), strict=True):
-                if term.sum() > 1e-4 * miss[k]:
-                    self._draw(k, np.vstack([term, miss[k] * self.weight[k]]), likelihood.rows[own], rng)
+                if term.sum() > 1e-4 * miss[own[0]]:
+                    self._draw(k, np.vstack([term, miss[own[0]] * self.weight[k]]), likelihood.rows[own], rng)
         return mass
+
+    def mode_weights(self, modes: int) -> np.ndarray:
+        return np.stack([(self.weight * (self.mode == mode)).sum(axis=1) for mode in range(modes)], axis=1)
 
     def moments(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weight, state = self.weight[rows], self.state[rows]

@@ -1,6 +1,7 @@
 """What every representation of states takes and gives. P is the number of pairs of a target and an observation."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 VX, VY, XX, XY, YY, VV, DENSITY = range(OUTLINE := 7)
 
 
-class Likelihood(NamedTuple):
+@dataclass
+class Likelihood:
     """Of each pair's observation given its target's state x: exp(log_scale - |z - H x|² / 2)."""
 
     rows: np.ndarray
@@ -21,9 +23,10 @@ class Likelihood(NamedTuple):
     pairs: np.ndarray | None = None
     """(P,): the number by which `exact` knows each pair."""
 
-    def take(self, kept: np.ndarray) -> "Likelihood":
+    def __getitem__(self, kept: slice | np.ndarray) -> "Likelihood":
         pairs = None if self.pairs is None else self.pairs[kept]
-        return Likelihood(self.rows.take(kept, axis=0), self.log_scale[kept], self.exact, pairs)
+        rows = self.rows[kept] if isinstance(kept, slice) else self.rows.take(kept, axis=0)
+        return Likelihood(rows, self.log_scale[kept], self.exact, pairs)
 
 
 class Births(NamedTuple):
@@ -36,3 +39,6 @@ class Births(NamedTuple):
     airborne: np.ndarray
     key: np.ndarray
     """The identity that was heard, or -1."""
+    reports: np.ndarray
+    """How many said so."""
+    altitude: np.ndarray

@@ -9,8 +9,11 @@ import numpy as np
 from fusion.beliefs.gaussians import Gaussians
 from fusion.beliefs.hypotheses import Hypotheses
 from fusion.beliefs.particles import Particles
+from fusion.beliefs.views import Views
 from fusion.model.assumptions import Assumptions
+from fusion.threads import each, pieces
 
+FRESH = 15.0  # seconds after a report for which a ship is known to be where it said
 SLOWEST_INTERVAL = 180.0  # seconds between the reports of a moored ship
 
 
@@ -29,23 +32,36 @@ class Beliefs:
     """(K, spaces, SLOTS): see `fusion.beliefs.identity`."""
     identity: np.ndarray
     """(K, spaces, 2 + SLOTS)"""
-    visibility: np.ndarray
-    """(K, sources, levels): detectability or reporting rate."""
-    covered: np.ndarray
-    """(K, sources): whether a sensor's last scan looked at it."""
-    quiet: np.ndarray
-    """(K, sources): seconds since it was observed."""
+    views: Views
+    altitude: np.ndarray
+    """As last observed; NaN if never."""
+    unobserved: np.ndarray
+    """Seconds since any source observed it."""
+    silence: np.ndarray
+    """Seconds since it was heard."""
     interval: np.ndarray
     """The seconds that it has lately left between reports."""
     reports: np.ndarray
     """In how many steps it was heard."""
+    heard: np.ndarray
+    """How many reports it has taken since tracks were last given."""
+    held: np.ndarray
+    """Whether a sensor has followed it without a break from where it was known to be."""
+    length: np.ndarray
+    """Metres over which its plots are spread; 0 while it gives only one."""
     born: np.ndarray
+    origin: np.ndarray
+    """(K, 3): where it was first placed."""
+    moved: np.ndarray
+    """Whether it has ever been clearly away from there."""
     departure: np.ndarray
     """(K, 3): where its present calm passage began."""
     travelled: np.ndarray
     """Metres since then, by its speed."""
-    moved: np.ndarray
-    """Whether it has ever been seen under way."""
+    sailed: np.ndarray
+    """Whether it has ever made a calm, straight passage, which echoes from land do not."""
+    ashore: np.ndarray
+    """The probability that it was on land when a sensor last looked, if it has never reported."""
     serial: np.ndarray
     """Unique, and in rising order."""
     track_id: np.ndarray
@@ -53,6 +69,12 @@ class Beliefs:
 
     def __len__(self) -> int:
         return len(self.existence)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Beliefs":
+        """A slice shares the arrays, and an array of rows copies them."""
+        if isinstance(rows, slice):
+            return self if rows == slice(0, len(self)) else columnwise(lambda column: column[rows], self)
+        return columnwise(lambda column: column.take(rows, axis=0), self)
 
     @property
     def kind(self) -> np.ndarray:
@@ -82,15 +104,33 @@ def columnwise(function: Callable[..., np.ndarray], *parts: Any) -> Any:
     return type(parts[0])(*[columnwise(function, *row) for row in zip(*[vars(p).values() for p in parts], strict=True)])
 
 
-def renew(beliefs: Beliefs, keep: np.ndarray, newborn: Beliefs | None) -> Beliefs:
+def renew(beliefs: Beliefs, keep: np.ndarray, newborn: Beliefs | None, threads: int) -> Beliefs:
     """The targets at the rows `keep`, then the newborn. Each column is copied once."""
+    if newborn is None:
+        return beliefs if len(keep) == len(beliefs) else beliefs[keep]
+    copies = []
 
-    def column(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    def allocate(old: np.ndarray, new: np.ndarray) -> np.ndarray:
         joined = np.empty((len(keep) + len(new), *old.shape[1:]), old.dtype)
-        old.take(keep, axis=0, out=joined[: len(keep)], mode="clip")
         joined[len(keep) :] = new
+        copies.append((old, joined))
         return joined
 
-    if newborn is not None:
-        return columnwise(column, beliefs, newborn)
-    return beliefs if len(keep) == len(beliefs) else columnwise(lambda old: old.take(keep, axis=0), beliefs)
+    def copy(rows: slice) -> None:
+        for old, joined in copies:
+            old.take(keep[rows], axis=0, out=joined[rows], mode="clip")
+
+    renewed: Beliefs = columnwise(allocate, beliefs, newborn)
+    each(copy, pieces(len(keep), threads), threads)
+    return renewed
+
+
+def as_data(beliefs: Beliefs) -> dict[str, Any]:
+    """A copy, as arrays and dictionaries."""
+    copy = columnwise(np.copy, beliefs)
+    return vars(copy) | {"states": vars(copy.states), "views": vars(copy.views)}
+
+
+def from_data(saved: dict[str, Any], world: Assumptions) -> Beliefs:
+    parts: dict[str, Any] = {"states": representation(world)(**saved["states"]), "views": Views(**saved["views"])}
+    return columnwise(np.copy, Beliefs(**saved | parts))

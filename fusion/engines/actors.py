@@ -3,6 +3,7 @@
 import pickle
 import socket
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import ray
@@ -67,7 +68,8 @@ class SourceActor(Host):
             if method is SourceStage.open and not self.prepared:
                 self.inner.prepare()  # it was restarted, perhaps on another node
             self.prepared = True
-            return super().perform(method, arguments)
+            # Ray's arrays are read-only, and numba would compile every kernel again for those.
+            return super().perform(method, deepcopy(arguments))
         except FusionError as error:
             raise type(error)(f"{error} ({self.node})") from None
 

@@ -1,6 +1,6 @@
 """The engine that runs everything in this process."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,8 +19,8 @@ class LocalStepper(Stepper):
     def open_stages(self, openings: Sequence[Opening]) -> dict[int, Answer]:
         return {index: stage.open(*openings[index]) for index, stage in enumerate(self.stages)}
 
-    def ask(self, which: Sequence[int], method: Callable[..., Result], *arguments: Any, **_: Any) -> dict[int, Result]:
-        return {index: method(self.stages[index], *arguments) for index in which}
+    def ask(self, method: Callable[..., Result], arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Result]:
+        return {index: method(self.stages[index], *own) for index, own in arguments.items()}
 
 
 class LocalEngine:

@@ -1,20 +1,18 @@
 """Compile or load the kernels ahead of a run in which a pause would matter, or in which every actor would compile."""
 
-import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fusion.engines.local import LocalStepper
-from fusion.learning.clutter import DELAY
+from fusion.learning.echoes import DELAY
 from fusion.model.assumptions import Assumptions
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import RangeBearing
-from fusion.pipeline.stage import Answer, SourceStage
-from fusion.pipeline.stepper import Opening, Plan, Result
+from fusion.pipeline.stage import SourceStage
+from fusion.pipeline.stepper import Plan
 from fusion.plugin import Source
 from fusion.settings import LatLon
 from fusion.tally import Tally
@@ -34,27 +32,15 @@ class _Beacons(ReportingSystem, Source):
         yield Reports(TIMES, ship + 1, 0.009 * ship, 0.009 * (1 - ship), speed=still, course=still)
 
 
-class _AsOnRay(LocalStepper):
-    """Arrays that pass through Ray are read-only, and numba compiles for those separately."""
-
-    def open_stages(self, openings: Sequence[Opening]) -> dict[int, Answer]:
-        return super().open_stages(_read_only(openings))
-
-    def ask(self, which: Sequence[int], method: Callable[..., Result], *arguments: Any, **_: Any) -> dict[int, Result]:
-        return dict(_read_only(super().ask(which, method, *_read_only(arguments))))
-
-
-def _read_only(value: Any) -> Any:
-    buffers: list[pickle.PickleBuffer] = []
-    return pickle.loads(pickle.dumps(value, 5, buffer_callback=buffers.append), buffers=map(bytes, buffers))
-
-
-def warm_up(world: Assumptions, read_only: bool) -> None:
+def warm_up(world: Assumptions) -> None:
     corners = [LatLon(lat=lat, lon=lon) for lat, lon in ((-1, -1), (-1, 1), (1, 0))]
-    radar, beacons = _Radar(scan_period=1.0, max_range=5000.0, exclusion_zones=[corners[:2] * 2]), _Beacons()
+    radar, beacons = (
+        _Radar(scan_period=1.0, max_range=5000.0, land=False, exclusion_zones=[corners[:2] * 2]),
+        _Beacons(),
+    )
     world = replace(world, step=1.0, reporting=[1])
     plan = Plan({"radar": radar, "beacons": beacons}, world, live=False, draws=True)
-    stepper = (_AsOnRay if read_only else LocalStepper)([SourceStage(radar), SourceStage(beacons)], plan)
+    stepper = LocalStepper([SourceStage(radar), SourceStage(beacons)], plan)
     stepper.open(None)
     for time in TIMES.tolist():
         stepper.advance(time)

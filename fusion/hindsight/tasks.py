@@ -36,7 +36,7 @@ class Context(NamedTuple):
 
     def longest_gap(self, airborne: bool) -> float:
         settings = self.world.settings
-        return min(settings.coast, settings.max_gap) if airborne else settings.max_gap
+        return min(self.world.aircraft_coast, settings.max_gap) if airborne else settings.max_gap
 
 
 class Tasks:

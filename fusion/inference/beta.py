@@ -5,57 +5,76 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.beliefs import identity as identities
-from fusion.beliefs.visibility import mean_chance
+from fusion.beliefs.records import Likelihood
+from fusion.beliefs.targets import Beliefs
+from fusion.beliefs.views import mean_chance
 from fusion.inference.association import Association, associate
-from fusion.inference.messages import Delta, Gamma, Prediction
+from fusion.kernel import kernel
 from fusion.model.channel import Channel
 
 NEGLIGIBLE = 1e-5  # of a miss; lighter pairs are not sent
 
 
+class Pairs(NamedTuple):
+    """The gated pairs of a target and an observation, in order of target."""
+
+    target: np.ndarray
+    observation: np.ndarray
+    likelihood: Likelihood
+    evidence: np.ndarray
+    """The likelihood, averaged over the target's state."""
+
+    def take(self, kept: np.ndarray) -> "Pairs":
+        return Pairs(self.target[kept], self.observation[kept], self.likelihood[kept], self.evidence[kept])
+
+
 class Factor(NamedTuple):
-    """The paper's υ, averaged over all but the state of a target that exists."""
+    """The paper's υ for reports, averaged over all but the state of a target that exists."""
 
     miss: np.ndarray
-    """(K,): the weight of giving no observation."""
+    """(K,): the weight of giving no cluster."""
     hit: np.ndarray
     """(P,): times the likelihood, the weight of giving the pair's."""
     chance: np.ndarray
-    """(K,): of a plot; or, for a cooperative target, of a report."""
+    """(K,): that a cooperative target reports."""
     silent: np.ndarray
-    """(K,): the weight of a cooperative target's sending none."""
+    """(K,): the weight of its sending none."""
 
 
-def factor(gamma: Gamma, channel: Channel, alpha: Prediction, identity: np.ndarray, link: float | None) -> Factor:
-    """υ for the pairs of `gamma`. With no `link`, as in the paper, χ alone says how many targets report."""
-    chance = mean_chance(alpha.beliefs.visibility, channel.index, channel.chances(alpha.seconds))
-    if gamma.key is None:
-        miss = 1 - chance * gamma.covered
-        return Factor(miss, chance[gamma.target], chance, miss)
-    chance, silent = (np.ones(len(chance)),) * 2 if link is None else (link * chance, 1 - link * chance)
-    match, _ = identities.match(
-        alpha.beliefs.keys, identity, channel.space, gamma.target, gamma.key, channel.identity_law
-    )
+def report_factor(
+    channel: Channel,
+    beliefs: Beliefs,
+    identity: np.ndarray,
+    target: np.ndarray,
+    key: np.ndarray,
+    seconds: float,
+    link: float | None,
+) -> Factor:
+    """With no `link`, as in the paper, χ alone says how many targets report."""
+    chance = silent = np.ones(len(beliefs))
+    if link is not None:
+        chance = link * mean_chance(beliefs.views.level, channel.column, channel.chances(seconds))
+        silent = 1 - chance
+    match, _ = identities.match(beliefs.keys, identity, channel.space, target, key, channel.identity_law)
     mute = identity[:, channel.space, identities.SILENT]
-    return Factor(mute + (1 - mute) * silent, chance[gamma.target] * match, chance, silent)
+    return Factor(mute + (1 - mute) * silent, chance[target] * match, chance, silent)
 
 
 def solve(
-    gamma: Gamma, evidence: np.ndarray, weights: Factor, own: np.ndarray, delta: Delta
-) -> tuple[Association, Gamma]:
-    """Form β, run the inner loop, and fill a copy of `gamma` with the pairs that matter."""
-    weight = weights.hit * evidence
-    beta = delta.existence[gamma.target] * weight
-    beta_miss = (1 - delta.existence) + delta.existence * weights.miss
-    found = associate(gamma.target, gamma.observation, beta, beta_miss, own)
-    kept = (weight * found.message > NEGLIGIBLE * weights.miss[gamma.target]).nonzero()[0]
-    return found, Gamma(
-        gamma.source,
-        gamma.target[kept],
-        gamma.observation[kept],
-        gamma.likelihood.take(kept),
-        gamma.covered,
-        None if gamma.key is None else gamma.key[kept],
-        found.message[kept],
-        found.probability[kept],
-    )
+    pairs: Pairs, hit: np.ndarray, miss: np.ndarray, own: np.ndarray, existence: np.ndarray
+) -> tuple[Association, np.ndarray]:
+    """Form β and run the inner loop. Also returns which pairs matter."""
+    weight = hit * pairs.evidence
+    beta = existence[pairs.target] * weight
+    beta_miss = (1 - existence) + existence * miss
+    found = associate(pairs.target, pairs.observation, beta, beta_miss, own)
+    return found, weight * found.message > NEGLIGIBLE * miss[pairs.target]
+
+
+@kernel
+def by_row(rows: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """(count,): the sum of the values in each row."""
+    sums = np.zeros(count)
+    for p, row in enumerate(rows):
+        sums[row] += values[p]
+    return sums

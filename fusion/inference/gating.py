@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fusion.beliefs.records import VV, VX, VY, XX, XY, YY
+from fusion.beliefs.records import OUTLINE, VV, VX, VY, XX, XY, YY
 from fusion.kernel import kernel, part
-from fusion.model.geodesy import at, dot, frame, plus
+from fusion.model.geodesy import at, axes_of, dot, frame, plus
 
 GATE = 18.0  # squared deviations
 MAX_PAIRS = 48  # for one target in one scan; past it the nearest are kept
@@ -143,3 +143,14 @@ def expand(first: np.ndarray, last: np.ndarray, items: np.ndarray) -> tuple[np.n
     """Every pair of a row i and one of `items[first[i]:last[i]]`."""
     row = np.arange(len(first)).repeat(last - first)
     return row, items[np.arange(len(row)) + (last - np.cumsum(last - first))[row]]
+
+
+def neighbours(
+    eligible: np.ndarray, place: np.ndarray, points: np.ndarray, radius: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pairs of an eligible place and a point within `radius`, and the point's offset as east + i north."""
+    spread = np.tile([radius**2 / GATE, 0.0, radius**2 / GATE], (len(points), 1))
+    near = place.take(eligible, axis=0)
+    row, point = gate(np.arange(len(near)), near, np.zeros((len(near), OUTLINE)), points, spread, np.zeros(len(points)))
+    offset = np.einsum("pb,pab->pa", points[point] - near[row], axes_of(near[row]))
+    return eligible[row], point, offset[:, 0] + 1j * offset[:, 1]

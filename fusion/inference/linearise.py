@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion.beliefs.records import DENSITY, VX, VY, Likelihood
+from fusion.beliefs.records import DENSITY, VX, VY
 from fusion.kernel import kernel
 from fusion.model.geodesy import at, to_plane
 from fusion.model.sensor import Sensor
@@ -54,15 +54,17 @@ def on_plane(
 
 
 @kernel
-def _whiten(
+def whiten(
     error: np.ndarray,
     slope: np.ndarray,
     noise: np.ndarray,
+    widening: np.ndarray,
     turns: np.ndarray,
     age: np.ndarray,
     outline: np.ndarray,
     target: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """f(z | x) through the backward model, for pairs with this `error` and Jacobian. `widening` adds to column 0."""
     rows, log_scale = np.zeros((len(target), len(noise), 5)), np.empty(len(target))
     for p, k in enumerate(target):
         cos, sin, dt, scale = turns[p, 0], turns[p, 1], age[p], 1.0
@@ -72,27 +74,13 @@ def _whiten(
             x, y = cos * slope[p, d, 0] + sin * slope[p, d, 1], cos * slope[p, d, 1] - sin * slope[p, d, 0]
             u, v = cos * slope[p, d, 2] + sin * slope[p, d, 3], cos * slope[p, d, 3] - sin * slope[p, d, 2]
             backward = (x * x + y * y) * dt**3 / 3 - (x * u + y * v) * dt * dt + (u * u + v * v) * dt
-            weight = 1 / math.sqrt(noise[d] ** 2 + outline[k, DENSITY] * backward)
+            weight = 1 / math.sqrt(noise[d] ** 2 + (0.0 if d else widening[p]) + outline[k, DENSITY] * backward)
             u, v = u - dt * x, v - dt * y
             rows[p, d, 0], rows[p, d, 1], rows[p, d, 2], rows[p, d, 3] = weight * x, weight * y, weight * u, weight * v
             rows[p, d, 4] = weight * (error[p, d] + u * outline[k, VX] + v * outline[k, VY])
             scale *= weight / math.sqrt(2 * math.pi)
         log_scale[p] = math.log(scale)
     return rows, log_scale
-
-
-def likelihood(
-    sensor: Sensor,
-    error: np.ndarray,
-    state: np.ndarray,
-    turns: np.ndarray,
-    age: np.ndarray,
-    outline: np.ndarray,
-    target: np.ndarray,
-) -> Likelihood:
-    """f(z | x) through the backward model, linearised at `state`, from which the plots differ by `error`."""
-    slope = np.ascontiguousarray(sensor.jacobian(state), float)
-    return Likelihood(*_whiten(error, slope, np.asarray(sensor.noise(), float), turns, age, outline, target))
 
 
 @kernel

@@ -6,8 +6,8 @@ import numpy as np
 
 from fusion.beliefs.identity import SILENT
 from fusion.inference import chi
-from fusion.inference.beta import factor
-from fusion.inference.messages import Delta, Gamma, Prediction
+from fusion.inference.beta import by_row, report_factor
+from fusion.inference.messages import Delta, Gamma, Prediction, ReportGamma
 from fusion.inference.update import updated, weigh
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
@@ -25,7 +25,7 @@ class PaperLoop:
 
     def iterate(self, gammas: list[Gamma]) -> list[int]:
         """Form the next δ. Returns the sources that must answer it."""
-        reports = [gamma for gamma in gammas if gamma.key is not None]
+        reports = [gamma for gamma in gammas if isinstance(gamma, ReportGamma)]
         if not reports:
             return []
         existence, identity = updated(self.alpha, self.delta, gammas, self.channels, self.world)
@@ -54,13 +54,14 @@ class FieldLoop:
         self.delta = Delta(alpha.beliefs.existence, alpha.beliefs.identity, shares, {})
 
     def iterate(self, gammas: list[Gamma]) -> list[int]:
-        beliefs, again = self.alpha.beliefs, []
+        beliefs, none = self.alpha.beliefs, np.empty(0, np.int64)
+        again = []
         for gamma in gammas:
-            if gamma.key is None:
+            if not isinstance(gamma, ReportGamma):
                 continue
             channel = self.channels[gamma.source]
-            due = factor(gamma, channel, self.alpha, beliefs.identity, 1.0).miss
-            heard = np.bincount(gamma.target, gamma.probability, len(beliefs)).astype(float)
+            due = report_factor(channel, beliefs, beliefs.identity, none, none, self.alpha.seconds, 1.0).miss
+            heard = by_row(gamma.target, gamma.probability, len(beliefs))
             law = chi.link_posterior(
                 self._priors[gamma.source], beliefs.existence * (1 - due), heard, len(gamma.newborn)
             )

@@ -1,6 +1,7 @@
 """α: the beliefs taken on to the end of a step."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,45 +11,84 @@ from fusion.inference.messages import Prediction
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
+from fusion.threads import each, pieces
 
 STEADY = 0.1  # the detectability of an identified target changes this much more slowly
 
 
-def predict(
-    beliefs: Beliefs, channels: list[Channel], priors: np.ndarray, world: Assumptions, time: float, dt: float
-) -> Prediction:
+class Chains(NamedTuple):
+    """By source, what the Markov chains of visibility need."""
+
+    prior: np.ndarray
+    """(sources, levels), as each sensor last gave it."""
+    mixing_time: np.ndarray
+    period: np.ndarray
+    """Of its scans; 0 for a reporting system."""
+    idle: np.ndarray
+    """Seconds since its last scan. What that covered is taken to be in view still, so an outage ends no track."""
+
+    @staticmethod
+    def of(channels: list[Channel], world: Assumptions) -> "Chains":
+        periods = [0.0 if c.space >= 0 else getattr(c.model, "scan_period", world.step) for c in channels]
+        priors, mixing_times = zip(*((c.prior, c.mixing_time) for c in channels), strict=True)
+        return Chains(np.array(priors), np.array(mixing_times), np.array(periods), np.zeros(len(channels)))
+
+
+def predict(beliefs: Beliefs, chains: Chains, world: Assumptions, time: float, dt: float) -> Prediction:
     """α: take the beliefs on by `dt` seconds, in place."""
-    chains = np.array([[-math.expm1(-dt / c.mixing_time), c.space < 0] for c in channels])
     deaths = dt * world.death_rate, dt * world.identified_death_rate, dt * world.hidden_death_rate
-    switch = -math.expm1(-dt * world.switch_on_rate)
-    _age(beliefs.existence, beliefs.identity, beliefs.visibility, beliefs.covered, priors, chains, deaths, switch)
-    beliefs.quiet += dt
-    return Prediction(time, dt, beliefs, beliefs.states.predict(beliefs.place, beliefs.kind, world, time, dt))
+    switch, mixing = -math.expm1(-dt * world.switch_on_rate), -np.expm1(-dt / chains.mixing_time)
+    chains.idle[:] += dt
+    watched = np.where(chains.period > 0, chains.idle, 0.0)
+
+    def piece(rows: slice) -> np.ndarray:
+        own = beliefs[rows]
+        views = own.views
+        for clock in (own.unobserved, own.silence, views.quiet, views.unwatched):
+            clock += dt
+        hidden = _mix_views(views.source, views.level, views.unwatched, own.identity, chains.prior, mixing, watched)
+        _survive(own.existence, own.identity, hidden, deaths, switch)
+        return own.states.predict(own.place, own.kind, world, time, dt)
+
+    outlines = each(piece, pieces(len(beliefs), world.threads), world.threads)
+    return Prediction(time, dt, beliefs, np.concatenate(outlines))
 
 
 @kernel
-def _age(
-    existence: np.ndarray,
+def _mix_views(
+    sources: np.ndarray,
+    level: np.ndarray,
+    unwatched: np.ndarray,
     identity: np.ndarray,
-    visibility: np.ndarray,
-    covered: np.ndarray,
     priors: np.ndarray,
-    chains: np.ndarray,
-    deaths: tuple[float, float, float],
-    switch: float,
+    mixing: np.ndarray,
+    watched: np.ndarray,
+) -> np.ndarray:
+    """Returns the probability, midway through the step, that each target is hidden from every sensor that looks."""
+    hidden = np.ones(len(sources))
+    for k in range(len(sources)):
+        named = anonymous(identity, k) < 0.5
+        for column in range(sources.shape[1]):
+            s = sources[k, column]
+            if s < 0:
+                continue
+            redrawn = mixing[s] * (STEADY if watched[s] and named else 1.0)
+            if unwatched[k, column] <= watched[s]:
+                hidden[k] *= level[k, column, 0] + redrawn / 2 * (priors[s, 0] - level[k, column, 0])
+            for j in range(level.shape[2]):
+                level[k, column, j] += redrawn * (priors[s, j] - level[k, column, j])
+    return hidden
+
+
+@kernel
+def _survive(
+    existence: np.ndarray, identity: np.ndarray, hidden: np.ndarray, deaths: tuple[float, float, float], switch: float
 ) -> None:
-    """Survival, and the transitions of identity and visibility. A row of `chains` is: mixing, is a sensor."""
-    levels = visibility.shape[2]
+    """The transitions of existence and identity, (1) and (3)."""
     plain, named, unseen = math.exp(-deaths[0]), math.exp(-deaths[1]), -math.expm1(-deaths[2])
     for k in range(len(existence)):
-        unnamed, hidden = anonymous(identity, k), 1.0
+        unnamed = anonymous(identity, k)
         for s in range(identity.shape[1]):
             identity[k, s, UNHEARD] += switch * identity[k, s, SILENT]
             identity[k, s, SILENT] *= 1 - switch
-        for s in range(len(chains)):
-            mixing = chains[s, 0] * (STEADY if chains[s, 1] and unnamed < 0.5 else 1.0)
-            if chains[s, 1] and covered[k, s]:  # as it is midway through the step
-                hidden *= visibility[k, s, 0] + mixing / 2 * (priors[s, 0] - visibility[k, s, 0])
-            for level in range(levels):
-                visibility[k, s, level] += mixing * (priors[s, level] - visibility[k, s, level])
-        existence[k] *= unnamed * plain * (1 - hidden * unseen) + (1 - unnamed) * named
+        existence[k] *= unnamed * plain * (1 - hidden[k] * unseen) + (1 - unnamed) * named

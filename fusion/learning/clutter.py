@@ -1,112 +1,72 @@
-"""Where a sensor's false alarms are: a fading count of unexplained plots in cells that are fixed to the Earth."""
+"""A sensor's false alarms, as a sum of four parts: uniform, land, steady echoes, and echoes that travel with it."""
 
 import math
-from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fusion.kernel import kernel
-from fusion.model.geodesy import RADIUS
+from fusion.inference.scans import Look
+from fusion.learning.echoes import EchoMap
+from fusion.model.hull import MAKING_WAY
 from fusion.model.sensor import Sensor
 
-SLOTS = 1 << 16  # the most cells that are remembered; where two want one slot, the busier keeps it
-DELAY = 16  # scans that a plot waits, so that the target which gave it can show itself to be moving
-MEMORY = 100  # scans
-CHANCE = 0.7  # plots in a cell that are put down to chance
-CELL = 4.0  # a cell's side, in deviations of a plot along its sharper axis
-PEAK = 6.0  # an echo does not fill its cell, so its density is above the cell's mean
+MEMORY = 200  # scans
+TRUST = 3.0  # scans' worth of belief in the stated rate
+LAND = 10.0  # how much denser false alarms are on land, until that is learned
+CARRIED_SLOTS = 1 << 12
 
 
-class ClutterMap:
+class Intensity(NamedTuple):
+    """At each plot, the false alarms in a scan if they were as dense everywhere."""
+
+    total: np.ndarray
+    land: np.ndarray
+    """The part that is expected because it may be on land."""
+    cells: np.ndarray | None = None
+    carried_cells: np.ndarray | None = None
+
+
+class Clutter:
     def __init__(self, sensor: Sensor) -> None:
-        self.size = CELL * float(getattr(sensor, "range_std", 0.0))
-        """Metres. If the sensor states no error in range, its first plots set it."""
+        self.stated, self.learns = sensor.false_alarms, sensor.learn_clutter
+        self.fixed, self.carried = EchoMap(sensor), EchoMap(sensor, CARRIED_SLOTS)
         self.scans = 0
-        self.table = np.zeros((SLOTS, 3))
-        """Each slot's cell, its count, and the scan at which the count was last faded."""
-        self.waiting: deque[list[np.ndarray]] = deque()
+        self.counts = np.zeros((2, 2))
+        """For uniform and for land: the plots that were put down to it, and the scans in which it was in view."""
 
-    def cells(self, places: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        if not self.size and len(places):
-            sharper = np.linalg.eigvalsh(spread[:, [[0, 1], [1, 2]]])[:, 0]
-            self.size = max(CELL * math.sqrt(np.median(sharper)), 1.0)
-        return _cells(places, self.size)
+    @property
+    def rate(self) -> float:
+        """Uniform false alarms a scan. Real ones come in bursts, so a quiet spell lowers it only so far."""
+        learned = (self.counts[0, 0] + TRUST * self.stated) / (self.counts[0, 1] + TRUST)
+        return float(max(learned, self.stated / 10, min(self.stated, 1.0), 1e-9))
 
-    def excess(self, cells: np.ndarray, uniform: float) -> np.ndarray:
-        """False alarms per square metre and scan, beyond what chance gives at the `uniform` density."""
-        exposure = MEMORY * -math.expm1(-max(self.scans, 1) / MEMORY) * self.size**2 or 1.0
-        usual = uniform * exposure + 2 * math.sqrt(uniform * exposure) + CHANCE
-        return PEAK * np.maximum(_counts(self.table, cells, self.scans) - usual, 0) / exposure
+    def intensity(self, look: Look, on_land: np.ndarray, area: float, targets: float) -> Intensity:
+        """`on_land` is each plot's probability of it, and `targets` the number in view."""
+        rate, count = self.rate, len(look.values)
+        if count > 10 * (rate + targets) + 1000:
+            rate = count - targets  # interference: taken at its word, each plot would confirm the last scan's
+        land = on_land * (self.counts[1, 0] + LAND * self.stated / TRUST) / (self.counts[1, 1] + 1 / TRUST)
+        if not (self.learns and look.fixes):
+            return Intensity(rate + land, land)
+        cells = self.fixed.cells(look.fixes.places, look.fixes.spread)
+        echoes, carried = self.fixed.excess(cells, rate / area, look.fixes.spread), None
+        if math.hypot(*look.velocity) > MAKING_WAY / 2 and self.fixed.size:
+            self.carried.size = self.fixed.size
+            carried = self.carried.carried_cells(look.fixes.still, look.velocity)
+            echoes = np.maximum(echoes, self.carried.excess(carried, rate / area, look.fixes.spread))
+        return Intensity(rate + land + area * echoes, land, cells, carried)
 
-    def learn(self, cells: np.ndarray, pairs: list[np.ndarray], serials: np.ndarray, vouched: np.ndarray) -> None:
-        """Take a scan's cells, and the plot, target's serial and probability of its pairs.
-
-        A plot is no clutter so far as it came from one of today's `serials` that is `vouched` for.
-        """
-        self.waiting.append([cells, *pairs])
-        if len(self.waiting) > DELAY:
-            cells, plot, serial, probability = self.waiting.popleft()
-            self.scans += 1
-            _count(self.table, cells, _unexplained(len(cells), plot, serial, probability, serials, vouched), self.scans)
+    def learn_rates(self, intensity: Intensity, unexplained: np.ndarray, land_share: float) -> None:
+        """One round of expectation-maximisation. Early scans are soon forgotten: their targets had no tracks yet."""
+        share = unexplained / intensity.total
+        new = [[min(self.rate * share.sum(), len(share)), 1.0], [(intensity.land * share).sum(), land_share]]
+        self.scans += 1
+        self.counts = self.counts * (1 - 1 / min(1 + self.scans / 4, MEMORY)) + new
 
     def save(self) -> list[Any]:
-        used = self.table[:, 1].nonzero()[0]
-        return [self.size, self.scans, used, self.table[used], list(self.waiting)]
+        return [self.scans, self.counts.copy(), self.fixed.save(), self.carried.save()]
 
     def restore(self, saved: list[Any]) -> None:
-        self.size, self.scans, used, rows, waiting = saved
-        self.table[:] = 0
-        self.table[used], self.waiting = rows, deque([column.copy() for column in scan] for scan in waiting)
-
-
-@kernel
-def _cells(places: np.ndarray, size: float) -> np.ndarray:
-    """Rows of equal height in latitude, each cut into squares."""
-    cells = np.empty(len(places), np.int64)
-    for m in range(len(places)):
-        x, y, z = places[m, 0], places[m, 1], places[m, 2]
-        row = math.floor(math.atan(z / math.sqrt(x * x + y * y)) * RADIUS / size)
-        column = math.floor((math.atan2(y, x) + math.pi) * RADIUS * math.cos((row + 0.5) * size / RADIUS) / size)
-        cells[m] = row * 50_000_017 + column
-    return cells
-
-
-@kernel
-def _counts(table: np.ndarray, cells: np.ndarray, scan: int) -> np.ndarray:
-    counts = np.zeros(len(cells))
-    for m, cell in enumerate(cells):
-        slot = cell % SLOTS
-        if table[slot, 0] == cell:
-            counts[m] = table[slot, 1] * math.exp((table[slot, 2] - scan) / MEMORY)
-    return counts
-
-
-@kernel
-def _unexplained(
-    plots: int, plot: np.ndarray, serial: np.ndarray, probability: np.ndarray, serials: np.ndarray, vouched: np.ndarray
-) -> np.ndarray:
-    """Both lists of serials rise, so one pass matches them."""
-    share, k = np.ones(plots), 0
-    for p in range(len(plot)):
-        while k < len(serials) and serials[k] < serial[p]:
-            k += 1
-        if k < len(serials) and serials[k] == serial[p] and vouched[k]:
-            share[plot[p]] -= probability[p]
-    return share
-
-
-@kernel
-def _count(table: np.ndarray, cells: np.ndarray, share: np.ndarray, scan: int) -> None:
-    for m, cell in enumerate(cells):
-        if share[m] < 0.5:
-            continue
-        slot = cell % SLOTS
-        count = table[slot, 1] * math.exp((table[slot, 2] - scan) / MEMORY)
-        if table[slot, 0] == cell:
-            count += share[m]
-        elif count > 1.5:
-            count -= share[m]
-        else:
-            table[slot, 0], count = cell, share[m]
-        table[slot, 1], table[slot, 2] = count, scan
+        self.scans, self.counts = saved[0], saved[1].copy()
+        self.fixed.restore(saved[2])
+        self.carried.restore(saved[3])

@@ -1,40 +1,148 @@
-"""Two targets with one identity: a wild position, a track that lost its ship, or two ships that share it."""
+"""Reports that do not fit the track which holds their identity.
+
+Such a report starts a hidden *rival*. Identities are nearly unique and times are not to be trusted, so the two are one
+ship unless no one ship could have sent both streams, and both go on.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fusion.beliefs.targets import Beliefs
+from fusion.inference.gating import expand
+from fusion.inference.update import note_heard
+from fusion.management.merging import take_over
+from fusion.management.wakes import WIDTH, Wakes
 from fusion.model.assumptions import Assumptions
+from fusion.model.geodesy import axes_of
 
-REPORTS_FOR_TWIN = 3  # steps in which a second holder of an identity must be heard before it is shown
-NEAR = 500.0  # metres within which two holders of an identity are one ship with a bad clock
-TOP_SPEED = 6.0  # times a new target's deviation of velocity
+CLOCK = 90.0  # seconds by which a clock may step
+SPRINT = 3.0, 8.0  # speed that a ship may add between reports that give speeds, or do not; in units of `speed_std`
+GATHERING = 10.0  # seconds that it takes to add one such unit to its mean speed
+PERSISTENT = 3  # steps in which a second ship must be heard
+LATELY_INTERVALS = 3.3
+LATELY_SECONDS = 60.0
 
 
-def settle_identities(
-    beliefs: Beliefs, space: np.ndarray, key: np.ndarray, ready: np.ndarray, time: float, world: Assumptions
-) -> None:
-    """Decide, in place, which of the `ready` targets may be shown although a track already has their identity."""
-    named = ready[key[ready] >= 0]
-    holders = np.concatenate([((beliefs.track_id > 0) & (key >= 0)).nonzero()[0], named])
+class Verdict(NamedTuple):
+    """Rows of targets."""
+
+    hidden: np.ndarray
+    late: np.ndarray
+    """Those whose newest reports were set aside as late."""
+    wild: np.ndarray
+
+
+def patience(interval: np.ndarray) -> np.ndarray:
+    """The silence after which a ship is overdue."""
+    return np.maximum(LATELY_SECONDS, LATELY_INTERVALS * interval)
+
+
+def settle(
+    beliefs: Beliefs, space: np.ndarray, key: np.ndarray, wakes: Wakes, time: float, world: Assumptions
+) -> Verdict:
+    """Merge, in place, each rival that is its holder's own ship, and say which must stay hidden."""
+    unshown = ((beliefs.track_id == 0) & (key >= 0) & (beliefs.existence > 0)).nonzero()[0]
+    stale = unshown[beliefs.heard[unshown] == 0]  # or a wild position would appear when its holder ends
+    rival, holder = _nearest_holders(beliefs, space, key, unshown, world)
+    if not len(rival):
+        return Verdict(stale, rival, rival)
+    ours, theirs = beliefs.states.moments(rival), beliefs.states.moments(holder)
+    axes = axes_of(beliefs.place[rival])
+    point = beliefs.place[rival] + np.einsum("ka,kab->kb", ours[0][:, :2], axes)
+    now = beliefs.place[holder] + np.einsum("ka,kab->kb", theirs[0][:, :2], axes)
+    speed_std = world.motions.speed_std[beliefs.kind[rival]]
+    measured = ours[1][:, 2, 2] < speed_std**2 / 2
+    silence = beliefs.silence[holder]
+    seconds = np.maximum(silence, beliefs.silence[rival]) + world.step
+    one_ship = np.linalg.norm(point - now, axis=1) < _reach(ours, theirs, measured, speed_std, seconds)
+
+    fresh = (beliefs.heard[rival] > 0) & (beliefs.existence[rival] > 0.5)
+    newer = fresh & (beliefs.heard[holder] == 0)
+    late = np.zeros(len(rival), bool)
+    if fresh.any():
+        velocity = np.einsum("ka,kab->kb", ours[0][:, 2:], axes)
+        late[fresh] = wakes.hold(beliefs.serial[holder[fresh]], now[fresh], point[fresh], velocity[fresh])
+        late &= ~one_ship | (silence < CLOCK)
+    age = time - beliefs.born[rival]
+    alone = silence > age  # the holder has not been heard since the rival began
+    outvoted = alone & (beliefs.reports[rival] > beliefs.reports[holder])
+    replaced = (beliefs.reports[rival] > 1) & (silence > patience(beliefs.interval[holder]))
+    moves = newer & ~late & (one_ship | outvoted | replaced)
+    ends = one_ship | late | (beliefs.existence[rival] <= 0.5)
+    second_ship = (
+        fresh & ~ends & ~moves & (silence < age) & (age >= LATELY_SECONDS) & (beliefs.reports[rival] >= PERSISTENT)
+    )
+
+    if moves.any():
+        gap = np.einsum("kb,kab->ka", point - now, axes)
+        guess = moves & ~measured & one_ship
+        _guess_velocity(ours, guess, theirs[0][guess, 2:], gap[guess], seconds[guess])
+        _move(beliefs, holder[moves], rival[moves], (ours[0][moves], ours[1][moves]), time, world)
+    beliefs.existence[rival[ends]] = 0.0
+    aside = fresh & ~moves & ~second_ship
+    return Verdict(np.concatenate([stale, rival[~second_ship]]), rival[aside & ends], rival[aside & ~ends])
+
+
+def _nearest_holders(
+    beliefs: Beliefs, space: np.ndarray, key: np.ndarray, unshown: np.ndarray, world: Assumptions
+) -> tuple[np.ndarray, np.ndarray]:
+    """The unshown targets whose identity a track holds, or is about to, and the nearest such track to each."""
+    if not len(unshown):
+        return unshown, unshown
+    holders = ((beliefs.track_id > 0) & np.isin(key, key[unshown])).nonzero()[0]
+    new = unshown[(beliefs.heard[unshown] > 0) & (beliefs.existence[unshown] > world.settings.confirm)]
+    if len(new := new[~np.isin(key[new], key[holders])]):
+        holders = np.concatenate([holders, new[np.unique(key[new], return_index=True)[1]]])
     holders = holders[np.argsort(key[holders], kind="stable")]
-    first, last = np.searchsorted(key[holders], [key[named], key[named] + 1])
-    contested = last - first > 1
-    for k, low, high in zip(named[contested], first[contested], last[contested], strict=True):
-        others = holders[low:high]
-        others = others[(space[others] == space[k]) & ((beliefs.track_id[others] > 0) | (others < k))]
-        others = others[beliefs.existence[others] > world.drop]
-        if len(others):
-            _contest(beliefs, k, others, time, world)
+    first, last = np.searchsorted(key[holders], [key[unshown], key[unshown] + 1])
+    row, holder = expand(first, last, holders)
+    rival = unshown[row]
+    pairs = ((rival != holder) & (space[rival] == space[holder])).nonzero()[0]
+    distance = np.linalg.norm(beliefs.place[rival[pairs]] - beliefs.place[holder[pairs]], axis=1)
+    pairs = pairs[np.lexsort((distance, rival[pairs]))]
+    pairs = pairs[np.diff(rival[pairs], prepend=-1) > 0]
+    return rival[pairs], holder[pairs]
 
 
-def _contest(beliefs: Beliefs, k: int, others: np.ndarray, time: float, world: Assumptions) -> None:
-    distances = np.linalg.norm(beliefs.place[others] - beliefs.place[k], axis=1)
-    holder, distance = others[distances.argmin()], distances.min()
-    silence = beliefs.quiet[holder, world.reporting].min()
-    reach = 2 * NEAR + TOP_SPEED * world.motions.speed_std[beliefs.kind[k]] * silence
-    successor = silence > time - beliefs.born[k] and distance < reach
-    if successor and beliefs.reports[k] > 1 and silence > beliefs.interval[holder]:
-        beliefs.track_id[k], beliefs.track_id[holder] = beliefs.track_id[holder], 0  # the old track had lost its ship
-        beliefs.existence[holder] = 0.0
-    elif successor or beliefs.reports[k] < REPORTS_FOR_TWIN or distance < NEAR:
-        beliefs.existence[k] = min(beliefs.existence[k], world.drop)
+def _reach(
+    ours: tuple[np.ndarray, np.ndarray],
+    theirs: tuple[np.ndarray, np.ndarray],
+    measured: np.ndarray,
+    speed_std: np.ndarray,
+    seconds: np.ndarray,
+) -> np.ndarray:
+    """How far from its predicted place a ship can report itself, by manoeuvring and by a step of the clock."""
+    speed = np.maximum(np.linalg.norm(ours[0][:, 2:], axis=1), np.linalg.norm(theirs[0][:, 2:], axis=1))
+    flat_out = 2 * speed + speed_std * np.where(measured, *SPRINT)
+    gathering = 8 * np.sqrt(theirs[1][:, 2, 2]) + speed_std * seconds / GATHERING
+    noise = 3 * WIDTH + 4 * np.sqrt(
+        np.minimum(ours[1][:, 0, 0] + ours[1][:, 1, 1], theirs[1][:, 0, 0] + theirs[1][:, 1, 1])
+    )
+    return noise + CLOCK * speed + seconds * np.minimum(flat_out, gathering)
+
+
+def _guess_velocity(
+    moments: tuple[np.ndarray, np.ndarray], rows: np.ndarray, before: np.ndarray, gap: np.ndarray, seconds: np.ndarray
+) -> None:
+    """A report that gives none: the old velocity, plus what of the gap a step of the clock does not explain."""
+    mean, covariance = moments
+    shift = ((gap * before).sum(axis=1) / ((before**2).sum(axis=1) + 1e-9)).clip(-CLOCK, CLOCK)
+    change = before + (gap - shift[:, None] * before) / seconds[:, None] - mean[rows, 2:]
+    mean[rows, 2:] += change
+    mean[rows, :2] += (covariance[rows, 0, 2] / covariance[rows, 2, 2])[:, None] * change
+
+
+def _move(
+    beliefs: Beliefs,
+    holder: np.ndarray,
+    rival: np.ndarray,
+    moments: tuple[np.ndarray, np.ndarray],
+    time: float,
+    world: Assumptions,
+) -> None:
+    take_over(beliefs, holder, rival, moments, time, world)
+    note_heard(beliefs, holder, *moments, world)
+    beliefs.heard[holder] = beliefs.heard[rival]
+    quiet, systems = beliefs.views.quiet, len(world.reporting)
+    quiet[holder, :systems] = np.minimum(quiet[holder, :systems], quiet[rival, :systems])

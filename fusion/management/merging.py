@@ -4,11 +4,12 @@ import numpy as np
 
 from fusion.beliefs.hypotheses import Hypotheses
 from fusion.beliefs.identity import HEARD
-from fusion.beliefs.records import XX, XY, YY
-from fusion.beliefs.targets import Beliefs
+from fusion.beliefs.records import XX, XY, YY, Births
+from fusion.beliefs.targets import Beliefs, representation
 from fusion.inference.gating import gate
-from fusion.inference.messages import Gamma, Prediction
+from fusion.inference.messages import Gamma, Prediction, ScanGamma
 from fusion.kernel import kernel
+from fusion.model.assumptions import Assumptions
 
 LIKELY = 0.8  # existence; tracks are interchangeable only if it is much the same for both
 UNNAMED = 0.1  # the most mass on heard identities
@@ -39,7 +40,7 @@ def merge_tentative(beliefs: Beliefs, gammas: list[Gamma], shares: list[np.ndarr
     """
     excess, existence = np.zeros(len(beliefs)), beliefs.existence
     for gamma, share in zip(gammas, shares, strict=True):
-        if gamma.key is None and len(share):
+        if isinstance(gamma, ScanGamma) and len(share):
             _excess(excess, existence, beliefs.track_id, gamma.target, gamma.observation, share, len(gamma.newborn))
     existence -= excess
 
@@ -62,3 +63,26 @@ def _excess(
         other = strongest[plot[p]]
         if other >= 0 and other != p and not track_id[k]:
             excess[k] = max(excess[k], existence[k] * share[p] + existence[target[other]] * share[other] - 1)
+
+
+def take_over(
+    beliefs: Beliefs,
+    elder: np.ndarray,
+    junior: np.ndarray,
+    moments: tuple[np.ndarray, np.ndarray],
+    time: float,
+    world: Assumptions,
+) -> None:
+    """Move each `elder` to its `junior`, with this mean and covariance there, and end the junior."""
+    none = np.zeros(len(junior))
+    start = Births(none, beliefs.place[junior], *moments, none, none, none, none)
+    states = representation(world).born(start, beliefs.kind[junior], world, time)
+    for column, new in zip(vars(beliefs.states).values(), vars(states).values(), strict=True):
+        column[elder] = new
+    beliefs.place[elder] = beliefs.place[junior]
+    beliefs.altitude[elder] = np.where(
+        np.isnan(beliefs.altitude[junior]), beliefs.altitude[elder], beliefs.altitude[junior]
+    )
+    beliefs.held[elder] = beliefs.held[junior]
+    beliefs.unobserved[elder] = beliefs.unobserved[junior]
+    beliefs.existence[junior] = 0.0

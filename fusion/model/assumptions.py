@@ -10,6 +10,7 @@ from fusion.model.motion import AIRCRAFT, SHIPS, Motion, Motions
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.settings import Settings
+from fusion.threads import cores
 
 PAPER_STEP = 10.0  # the paper's per-step figures hold at this many seconds
 OUTER_ITERATIONS = 3
@@ -18,6 +19,8 @@ BIRTHS_PER_FALSE_ALARM = 0.004
 REPORT_BIRTHS = 1e-11  # new cooperative targets per square metre and second
 NEWBORN_COOPERATIVE = 0.5  # 1 - p⁰
 AT_REST = 0.3  # m/s
+AIRCRAFT_COAST = 60.0
+MAX_SOURCES = 1000
 MAX_PLOTS = 1_000_000
 MAX_TARGETS = 2_000_000
 
@@ -39,12 +42,17 @@ class TrackerSettings(Settings):
         "steps", description="A row for each track at every step, or only at the steps in which it was observed."
     )
     max_gap: float = Field(86400.0, gt=0, description="Hindsight: seconds of an identified ship's silence to bridge.")
+    aircraft_coast: float | None = Field(
+        None, gt=0, description="The same for aircraft, other than those on AIS. Default: `coast` if set, else 60."
+    )
+    learn_motion: bool = Field(True, description="Field model: learn from the traffic how much targets manoeuvre.")
     chi: Literal["exact", "lc"] = Field("exact", description="Paper model: the exact outer loop, or its LC form.")
     beliefs: Literal["gaussian", "particle"] = Field("gaussian", description="How a target's state is represented.")
     particles: int = Field(1000, ge=50, description="Particles per potential target.")
     seed: int = Field(0, ge=0, description="Of the particles' random numbers.")
     sequential: bool = Field(False, description="Update at every report, as the paper's sequential alternative does.")
     latency: float = Field(2.0, ge=0, description="Live feeds: seconds that a step waits for late data.")
+    threads: int | None = Field(None, ge=1, description="For the coordinator's work. Default: one for each core.")
     engine: Literal["local", "ray"] = Field("local", description="One process, or a Ray actor per source.")
 
 
@@ -66,6 +74,8 @@ class Assumptions:
     """From non-cooperative to cooperative: the paper's p^t."""
     rest_speed: float
     """A ship that reports less is moored."""
+    aircraft_coast: float
+    threads: int
     drop: float
     """The existence below which a track is no longer shown."""
 
@@ -73,6 +83,7 @@ class Assumptions:
     def of(settings: TrackerSettings, models: list[Sensor | ReportingSystem], motion: Motion | None) -> "Assumptions":
         field = settings.model == "field"
         death = _rate(0.001)
+        coast_is_set = "coast" in settings.model_fields_set
         kinds = [motion or kind for kind in (SHIPS, AIRCRAFT)]
         if settings.acceleration_std or not (field or motion):
             defaults = (0.05, 2.0)
@@ -84,12 +95,14 @@ class Assumptions:
             settings,
             settings.step or min((m.scan_period for m in models if isinstance(m, Sensor)), default=PAPER_STEP),
             [i for i, model in enumerate(models) if isinstance(model, ReportingSystem) and not model.as_plots],
-            Motions(*kinds),
+            Motions(kinds[0], kinds[1], stated=bool(settings.acceleration_std or motion or not field)),
             death_rate=death,
             identified_death_rate=0.0 if field else death,
             hidden_death_rate=1 / 15 if field else 0.0,
             switch_on_rate=_rate(0.01 if field else 0.1),
             rest_speed=AT_REST if field else 0.0,
+            aircraft_coast=settings.aircraft_coast or (settings.coast if coast_is_set else AIRCRAFT_COAST),
+            threads=1 if settings.beliefs == "particle" else settings.threads or cores(),  # one random stream
             drop=min(0.5, settings.confirm) if field else settings.confirm,
         )
 

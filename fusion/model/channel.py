@@ -31,6 +31,8 @@ class Channel:
     prior: np.ndarray
     """Over the levels of visibility."""
     mixing_time: float
+    column: int = -1
+    """Of a reporting system in every target's `Views`."""
     learns: bool = False
     """Whether it is a sensor whose view of each target is learned."""
 
@@ -55,13 +57,14 @@ class Channel:
 
 def channels_of(models: Mapping[str, Sensor | ReportingSystem], settings: TrackerSettings) -> list[Channel]:
     spaces: dict[str, int] = {}
-    channels = []
+    channels: list[Channel] = []
     for index, (name, model) in enumerate(models.items()):
         if isinstance(model, ReportingSystem) and not model.as_plots:
             space = spaces.setdefault(model.identity_type, len(spaces))
-            channels.append(Channel(name, index, model, space, REPORTING_PRIOR, REPORTING_MIXING))
+            column = sum(channel.space >= 0 for channel in channels)
+            channels.append(Channel(name, index, model, space, REPORTING_PRIOR, REPORTING_MIXING, column))
         else:
             learns = settings.model == "field" and isinstance(model, Sensor) and model.learn_detectability
             prior = PATCHY if learns else ALWAYS_IN_VIEW
-            channels.append(Channel(name, index, model, -1, prior, DETECTABILITY_MIXING, learns))
+            channels.append(Channel(name, index, model, -1, prior, DETECTABILITY_MIXING, learns=learns))
     return channels

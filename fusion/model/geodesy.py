@@ -143,6 +143,17 @@ def leave_plane(sites: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.n
     return places, turns
 
 
+@kernel
+def axes_of(places: np.ndarray) -> np.ndarray:
+    """(N, 2, 3): the unit vectors east and north at each place."""
+    axes = np.empty((len(places), 2, 3))
+    for i in range(len(places)):
+        east, north, _ = frame(at(places, i))
+        put(axes[i], 0, east)
+        put(axes[i], 1, north)
+    return axes
+
+
 def places_of(degrees: object) -> np.ndarray:
     """(N, 3) places from anything that holds pairs of latitude and longitude."""
     lat, lon = np.array(np.asarray(degrees, float).reshape(-1, 2).T, order="C")

@@ -37,11 +37,15 @@ CASTING_OFF = 0.003  # how much less often a moored ship is in any but its calme
 class Motions:
     """The models of ships, aircraft and moored ships, as tables whose first index is in that order."""
 
-    def __init__(self, ships: Motion, aircraft: Motion) -> None:
+    def __init__(self, ships: Motion, aircraft: Motion, stated: bool) -> None:
+        """A model that the user `stated` is taken as it is."""
         seldom = np.where(np.greater(ships.densities, min(ships.densities)), CASTING_OFF, 1) * ships.shares
         self.kinds = (ships, aircraft, ships.model_copy(update={"shares": tuple(seldom)}))
         self.densities = np.array([kind.densities for kind in self.kinds], float)
         self.shares = np.array([np.divide(kind.shares, sum(kind.shares)) for kind in self.kinds])
         self.mixing_time = np.array([kind.mixing_time for kind in self.kinds])
         self.speed_std = np.array([kind.speed_std for kind in self.kinds])
+        self.stated = stated
+        self.ceiling = np.full(len(self.kinds), np.inf) if stated else self.speed_std**2
+        """With its squared speed, the variance at which a coasting target's velocity levels off."""
         self.mean_density = (self.densities * self.shares).sum(axis=1)

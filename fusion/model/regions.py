@@ -16,7 +16,7 @@ class Region:
 
     def __init__(self, corners: Sequence[LatLon]) -> None:
         self.degrees = np.array([(corner.lat, corner.lon) for corner in corners])
-        places = places_of(self.degrees)
+        self.places = places = places_of(self.degrees)
         self.axes = np.array(frame(tuple(places.mean(axis=0))))
         seen = places @ self.axes.T
         self.corners = seen[:, :2] / seen[:, 2:]
@@ -45,17 +45,26 @@ class Coverage:
         near = _within(places, site, 2 * RADIUS * math.sin(min(self.range / RADIUS, math.pi) / 2))
         return near & self.region.holds(places) if self.region else near
 
+    def radius(self, site: np.ndarray) -> float:
+        """The chord from the (1, 3) `site` that takes in all of it."""
+        corners = np.linalg.norm(self.region.places - site, axis=1).max() if self.region else math.inf
+        return float(min(self.range, corners))
+
     def area(self, site: np.ndarray) -> float:
         """Square metres, for a sensor at the (1, 3) `site`."""
         if not (self._overlaps and self.region):
             return max(min(self._areas), 1.0)
         if self._last[0] != site.tobytes():
-            rank = np.arange(4000) + 0.5  # a sunflower spiral covers the disc evenly
-            spiral = self.range * np.sqrt(rank / len(rank)) * np.exp(2.39996323j * rank)
-            places, _ = leave_plane(site.repeat(len(rank), axis=0), np.column_stack([spiral.real, spiral.imag]))
-            inside = self.region.holds(places)
+            inside = self.region.holds(spread_over(site, self.range, 4000))
             self._last = site.tobytes(), self._areas[0] * inside.mean() if inside.sum() > 20 else min(self._areas)
         return max(self._last[1], 1.0)
+
+
+def spread_over(site: np.ndarray, radius: float, count: int) -> np.ndarray:
+    """Places that cover a disc evenly, in a sunflower's spiral."""
+    rank = np.arange(count) + 0.5
+    spiral = radius * np.sqrt(rank / count) * np.exp(2.39996323j * rank)
+    return leave_plane(site.repeat(count, axis=0), np.column_stack([spiral.real, spiral.imag]))[0]
 
 
 @kernel

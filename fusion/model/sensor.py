@@ -34,9 +34,28 @@ class Sensor(Settings):
     land: bool | ConfigPath = Field(
         True, description="Field model, ships: expect echoes from the world's coastline, or from a GeoJSON file's land."
     )
+    target_length: float | None = Field(
+        None,
+        ge=0,
+        description="Field model: metres within which plots in line are one target's. Default: a twentieth of"
+        " `max_range`, from 25 up to 250 for ships and 60 for aircraft.",
+    )
     learn_detectability: bool = Field(True, description="Field model: learn how well it sees each target.")
-    learn_clutter: bool = Field(True, description="Field model: learn where its false alarms are.")
+    learn_clutter: bool = Field(True, description="Field model: learn how many false alarms it gives, and where.")
     learn_bias: bool = Field(True, description="Field model: estimate its bias against identified tracks.")
+    learn_noise: bool = Field(True, description="Field model: estimate its errors, starting from the stated ones.")
+
+    @property
+    def longest(self) -> float:
+        """`target_length`, or its default. A sensor of short range is there to tell small craft apart."""
+        if self.target_length is not None:
+            return self.target_length
+        return min(max((self.max_range or np.inf) / 20, 25.0), 250.0 if self.targets == "ships" else 60.0)
+
+    @property
+    def slant(self) -> bool:
+        """Whether the first column is a slant range. The core then allows for altitude, and `measure` need not."""
+        return False
 
     @abstractmethod
     def measure(self, state: np.ndarray) -> np.ndarray:
@@ -96,6 +115,11 @@ class RangeBearing(Sensor):
     range_rate_std: float | None = Field(None, gt=0, description="Error in range rate, metres a second.")
     range_bias: float = Field(0.0, description="Metres that it reads too far; learning starts from here.")
     bearing_bias: float = Field(0.0, description="Degrees that it reads too high; learning starts from here.")
+    slant_range: bool = Field(True, description="Aircraft: whether ranges are slant, and not along the ground.")
+
+    @property
+    def slant(self) -> bool:
+        return self.slant_range and self.targets == "aircraft"
 
     @model_validator(mode="after")
     def _has_coverage(self) -> Self:

@@ -20,13 +20,14 @@ from fusion.errors import ConfigError, FusionError
 
 log = logging.getLogger("fusion")
 FORMAT = "track-fusion checkpoint"
-VERSION = 1
+VERSION = 2  # `migration` takes the state of version 1
+READ = (1, 2)
 ARRAY = 1  # the msgpack extension that holds [dtype, shape, bytes]
 PIECES = "array in pieces"  # the only key of a map that holds [dtype, shape, pieces]
 PIECE = 1 << 30  # bytes
 HELD = (5, 32, 33)  # Windows' errors for a file that another program has open
 HELD_WAITS = (0.02, 0.1, 0.3)  # seconds
-MAY_CHANGE = {"engine", "latency", "resources"}
+MAY_CHANGE = {"engine", "latency", "resources", "threads"}
 
 
 class CheckpointFile:
@@ -55,7 +56,7 @@ class CheckpointFile:
         try:
             outer = msgpack.unpackb(self.path.read_bytes())
             known, version = outer["format"] == FORMAT, outer["version"]
-            whole = version != VERSION or zlib.crc32(packed := _joined(outer.pop("body"))) == outer["crc32"]
+            whole = version not in READ or zlib.crc32(packed := _joined(outer.pop("body"))) == outer["crc32"]
         except OSError as error:
             raise ConfigError(f"--checkpoint {self.path}: {error.strerror}; name a file that can be read") from None
         except (ValueError, TypeError, LookupError, msgpack.UnpackException):
@@ -63,8 +64,10 @@ class CheckpointFile:
         if not known or not whole:
             cause = "its checksum is wrong" if known else "it is cut short, or is no checkpoint"
             raise FusionError(f"{self.path} is damaged: {cause}; {remedy}")
-        if version != VERSION:
-            raise FusionError(f"{self.path} has format version {version}, and this release reads {VERSION}; upgrade")
+        if version not in READ:
+            raise FusionError(
+                f"{self.path} has format version {version}, and this release reads up to {VERSION}; upgrade"
+            )
         body = msgpack.unpackb(packed, ext_hook=_array, object_hook=_from_pieces, strict_map_key=False)
         if difference := _difference(body["settings"], self.settings):
             raise ConfigError(f"{self.path} is from another configuration: {difference}; {remedy}")

@@ -4,6 +4,8 @@ import logging
 import math
 import sys
 import time
+from collections import Counter
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -23,6 +25,8 @@ class Health:
     def __init__(self, sources: list[str], outputs: list[Output], live: bool) -> None:
         self.names, self.outputs, self.live = sources, outputs, live
         self.sources: dict[str, Status] = {}
+        self._counted: dict[str, Status] = {}
+        """As the sources gave them."""
         self.report = Report({}, {}, 0)
         self.steps = self.rows = self.tracks = self.started = self.restarts = 0
         self.time = self.lag = 0.0
@@ -46,12 +50,22 @@ class Health:
     def update(self, report: Report) -> None:
         self.report = report
         statuses = {self.names[index]: status for index, status in report.sources.items()}
-        self.sources = self.sources | (self._follow(statuses) if self.live else statuses)
+        self._counted |= self._follow(statuses) if self.live else statuses
+        self._count_set_aside(report)
         for name, status in self.sources.items():
             for reason, where in status.tally.examples.items():
                 if (name, reason) not in self._warned:
                     self._warned.add((name, reason))
                     log.warning(f"{name}: {where + ': ' if where else ''}{reason}")
+
+    def _count_set_aside(self, report: Report) -> None:
+        """The tracker counts these, and not the source, whose own tally `_follow` needs as it is."""
+        sources = dict(self._counted)
+        for name, counts in zip(self.names, report.set_aside, strict=False):
+            if status := sources.get(name):
+                tally = replace(status.tally, rejected=status.tally.rejected + Counter(counts))
+                sources[name] = status._replace(tally=tally)
+        self.sources = sources
 
     def _follow(self, statuses: dict[str, Status]) -> dict[str, Status]:
         """Tell of live sources that go and come back. Returns their statuses with counts for the whole run."""
@@ -59,8 +73,8 @@ class Health:
         for name in sorted(silent - self._silent):
             log.warning(f"source {name} does not answer; the run goes on without it")
         for name, status in statuses.items():
-            if name in self.sources and status.process != self.sources[name].process:
-                self._earlier[name], self.restarts = self.sources[name].tally, self.restarts + 1
+            if name in self._counted and status.process != self._counted[name].process:
+                self._earlier[name], self.restarts = self._counted[name].tally, self.restarts + 1
                 log.info(f"source {name} is back, in a new process")
             elif name in self._silent:
                 log.info(f"source {name} is back")
@@ -128,7 +142,10 @@ class Health:
             parts[-1] += f" ({_listed(tally.rejected)})" if tally.rejected else ""
             parts += [f"skipped {tally.skipped.total():,} ({_listed(tally.skipped)})"] if tally.skipped else []
             parts += [f"noted ({_listed(tally.notes)})"] if tally.notes else []
-            log.info(f"{name}: " + ", ".join(parts + [f"{key} {value + 0:.2f}" for key, value in learned.items()]))
+            log.info(f"{name}: " + ", ".join(parts))
+            if learned:
+                lines = [f"    {key} = {float(f'{value + 0:.3g}')}" for key, value in learned.items()]
+                log.info("\n".join([f"  {name} learned these, which may be pasted into its [[source]] table:", *lines]))
         for output in self.outputs:
             if counts := output.counts():
                 log.info(f"{output.name}: {_listed(counts)}")
@@ -141,14 +158,15 @@ class Health:
 
 
 def outcomes(status: Status) -> dict[str, int]:
-    """What became of a source's records, with the late apart from the rejected."""
+    """What became of a source's records, with the late and the wild apart from the rejected."""
     tally = status.tally
-    late = tally.rejected["late"]
+    late, wild = tally.rejected["late"], tally.rejected["wild position"]
     return {
         "used": tally.used,
         "skipped": tally.skipped.total(),
-        "rejected": tally.rejected.total() - late,
+        "rejected": tally.rejected.total() - late - wild,
         "late": late,
+        "wild": wild,
     }
 
 

@@ -13,14 +13,14 @@ import numpy as np
 from fusion.algorithm.parts import associator
 from fusion.algorithm.plots import Plots
 from fusion.errors import ConfigError, FusionError
-from fusion.inference.messages import Delta, Gamma, Prediction
+from fusion.inference.messages import Delta, Gamma, Prediction, Reach
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.model.zones import exclusion_zones
 from fusion.pipeline.feeds import LiveFeed, Recording, blamed
-from fusion.pipeline.steps import Batch, last_heard, report_times
+from fusion.pipeline.steps import Batch, due, last_heard, report_times
 from fusion.plugin import Source
 from fusion.stopwatch import Method, stopwatch, timed
 from fusion.tally import Tally
@@ -79,8 +79,9 @@ class SourceStage:
         self.associator = associator(channel, world)
         self.draws = draws
         self._in_hand = 0
+        self._reach: tuple[float, Reach | None] = -math.inf, None
         self.time, self.taken = (saved["time"], saved["taken"]) if saved else (-math.inf, 0)
-        if saved and isinstance(self.associator, Plots):
+        if saved:
             self.associator.restore(saved["site"])
         if self.source.live:
             self.feed = self.feed or LiveFeed(self.source, channel.model, world.step)
@@ -126,27 +127,37 @@ class SourceStage:
         assert self.feed
         self.feed.tally.reject("its actor missed the step", f"at time {self.time:.0f}", self._in_hand)
 
-    @timed("read")
-    def rest(self, until: float) -> None:
+    def rest(self, until: float) -> Reach | None:
         """The step is over. Decode the next one's input while the coordinator works."""
-        assert self.feed
         self.associator.problems = []
-        self.feed.ahead(until)
+        return self.reach(until)
+
+    @_names_source
+    @timed("read")
+    def reach(self, until: float) -> Reach | None:
+        """Of a sensor's scans up to then. A live one's scan may still come before it is asked, so its last will do."""
+        assert self.feed
+        if self._reach[0] != until or self.source.live:
+            scans = due(self.feed.ahead(until), until)
+            reach = self.associator.reach(scans) if isinstance(self.associator, Plots) else None
+            self._reach = until, reach or (self._reach[1] if self.source.live else None)
+        return self._reach[1]
 
     def report_times(self, until: float) -> list[float]:
         assert self.feed
         return report_times(self.feed.ahead(until), until)
 
     def save(self) -> dict[str, Any]:
-        site = self.associator.save() if isinstance(self.associator, Plots) else None
-        return {"time": self.time, "taken": self.taken, "site": site}
+        return {"time": self.time, "taken": self.taken, "site": self.associator.save()}
 
     def status(self) -> Status:
         assert self.feed
         tally = self.feed.tally
         counts: dict[str, Any] = {key: Counter(dict(getattr(tally, key))) for key in ("rejected", "skipped", "notes")}
         copy = replace(tally, examples=dict(tally.examples), **counts)  # a live feed's thread goes on counting
-        learned = self.associator.learned() if isinstance(self.associator, Plots) else {}
+        for warning in self.associator.warnings(final=self.feed.next_time() is None):
+            copy.examples[warning] = ""
+        learned = self.associator.learned()
         return Status(copy, learned, dict(self.seconds), f"{socket.gethostname()}:{os.getpid()}", self.feed.span)
 
     def close(self) -> None:

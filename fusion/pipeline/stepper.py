@@ -2,24 +2,27 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar, TypeVarTuple
 
 import numpy as np
 
-from fusion.algorithm.coordinator import Answers, Coordinator
+from fusion.algorithm.coordinator import Answers, Coordinator, Questions
+from fusion.algorithm.parts import SET_ASIDE
 from fusion.errors import FusionError
-from fusion.inference.messages import Delta, Prediction
+from fusion.inference.messages import Delta, Reach
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel, channels_of
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
+from fusion.pipeline.migration import migrated
 from fusion.pipeline.stage import Answer, SourceStage, Status
 from fusion.pipeline.steps import step_number, stops
 from fusion.tracks import Heard, Tracks
 
 Arguments = ParamSpec("Arguments")
+Each = TypeVarTuple("Each")
 Result = TypeVar("Result")
 Opening = tuple[Channel, Assumptions, bool, dict[str, Any] | None]
 
@@ -39,6 +42,8 @@ class Report(NamedTuple):
     seconds: dict[str, float]
     """The coordinator's own, by stage."""
     bytes_moved: int
+    set_aside: Sequence[dict[str, int]] = ()
+    """By source and reason, the reports that moved no track."""
 
 
 class Step(NamedTuple):
@@ -56,32 +61,35 @@ class Stepper(ABC):
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.channels = channels_of(plan.models, plan.world.settings)
-        self.everyone = range(len(self.channels))
+        self.sensors = [channel.index for channel in self.channels if isinstance(channel.model, Sensor)]
 
     @abstractmethod
     def open_stages(self, openings: Sequence[Opening]) -> dict[int, Answer]: ...
 
     @abstractmethod
     def ask(
-        self,
-        which: Sequence[int],
-        method: Callable[Concatenate[SourceStage, Arguments], Result],
-        *arguments: Arguments.args,
-        **_: Arguments.kwargs,
+        self, method: Callable[[SourceStage, *Each], Result], arguments: Mapping[int, tuple[*Each]]
     ) -> dict[int, Result]:
-        """Call a method of these stages. A live source that is down gives no answer."""
+        """Call a method of some stages, each with its own arguments. A live source that is down gives no answer."""
+
+    def everyone(self, *arguments: *Each) -> dict[int, tuple[*Each]]:
+        return dict.fromkeys(range(len(self.channels)), arguments)
+
+    def reaches(self, time: float) -> dict[int, Reach | None]:
+        return self.ask(SourceStage.reach, dict.fromkeys(self.sensors, (time,)))
 
     def rest(self, time: float) -> None:
-        self.ask(self.everyone, SourceStage.rest, time + self.plan.world.step)
+        self.ask(SourceStage.rest, self.everyone(time + self.plan.world.step))
 
     def open(self, saved: dict[str, Any] | None) -> Step:
         """Start, or go back to what `save` gave."""
         channels, world, draws = self.channels, self.plan.world, self.plan.draws
         self.coordinator = Coordinator(channels, world)
+        saved = saved and migrated(saved, channels, world)
         self.saved_sources = list(saved["sources"]) if saved else [None] * len(channels)
         if saved:
             self.coordinator.restore(saved["coordinator"])
-        self.next_times: dict[int, float | None] = dict.fromkeys(self.everyone, time.time())
+        self.next_times: dict[int, float | None] = dict.fromkeys(self.everyone(), time.time())
         self.observations: dict[str, np.ndarray] = {}
         self.heard: dict[str, Heard] = {}
         self.failure: FusionError | None = None
@@ -94,29 +102,30 @@ class Stepper(ABC):
         self.heard = {}
         times = []
         if self.plan.world.settings.sequential:
-            times = [t for each in self.ask(self.everyone, SourceStage.report_times, end).values() for t in each]
+            times = [t for each in self.ask(SourceStage.report_times, self.everyone(end)).values() for t in each]
         for stop in stops(times, coordinator.time, end):
             coordinator.step(stop, self)
         tracks = coordinator.observed() if self.plan.hindsight else coordinator.tracks()
         tracks = replace(tracks, observations=self.observations, heard=self.heard)
         return Step(tracks, self._next_time(), self.failure)
 
-    def associate(self, alpha: Prediction, delta: Delta) -> Answers:
-        answers = self.ask(self.everyone, SourceStage.begin, alpha, delta)
+    def associate(self, questions: Questions) -> Answers:
+        answers = self.ask(SourceStage.begin, questions)
         self._note(answers)
         return {index: answer.gammas for index, answer in answers.items()}
 
-    def reassociate(self, which: Sequence[int], delta: Delta) -> Answers:
-        return self.ask(which, SourceStage.again, delta)
+    def reassociate(self, deltas: Mapping[int, tuple[Delta]]) -> Answers:
+        return self.ask(SourceStage.again, deltas)
 
     def save(self) -> dict[str, Any]:
-        for index, saved in self.ask(self.everyone, SourceStage.save).items():
+        for index, saved in self.ask(SourceStage.save, self.everyone()).items():
             self.saved_sources[index] = saved
         return {"coordinator": self.coordinator.save(), "sources": list(self.saved_sources)}
 
     def report(self) -> Report:
-        statuses = self.ask(self.everyone, SourceStage.status)
-        return Report(statuses, dict(self.coordinator.seconds), self.bytes_moved)
+        statuses, coordinator = self.ask(SourceStage.status, self.everyone()), self.coordinator
+        set_aside = [dict(zip(SET_ASIDE, counts, strict=True)) for counts in coordinator.parts.set_aside.tolist()]
+        return Report(statuses, dict(coordinator.seconds), self.bytes_moved, set_aside)
 
     def _note(self, answers: dict[int, Answer]) -> None:
         for index, answer in answers.items():

@@ -24,6 +24,11 @@ def report_times(batches: Iterable[Batch], end: float) -> list[float]:
     return [time for time in times if time < end - SLACK]
 
 
+def due(batches: Iterable[Batch], end: float) -> list[Batch]:
+    """The scans that end by then."""
+    return [batch for batch in batches if isinstance(batch, Scan) and batch.time <= end + SLACK]
+
+
 def stops(times: Iterable[float], start: float | None, end: float) -> list[float]:
     return [*sorted({time for time in times if start is None or time > start + SLACK}), end]
 

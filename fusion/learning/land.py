@@ -1,0 +1,65 @@
+"""The coast as a prior: how likely a point is to be on land, given its own error and the coastline's."""
+
+import math
+
+import numpy as np
+
+from fusion.coast import FAR, coastline
+from fusion.kernel import kernel
+from fusion.learning.echoes import cells_of
+from fusion.model.geodesy import to_degrees
+from fusion.model.regions import Coverage, spread_over
+from fusion.model.sensor import Sensor
+
+BLUR = 150.0  # metres: tides, piers and the map's own error
+SLOTS = 1 << 13  # cells of fairway that are remembered
+SAMPLES = 256
+SURVEY = 0.05  # of its range that a sensor moves before its share of land is found again
+
+
+class Land:
+    def __init__(self, sensor: Sensor, coverage: Coverage) -> None:
+        self.coast = coastline(sensor.land) if sensor.targets == "ships" else None
+        self.coverage = coverage
+        self.blur = min(BLUR, (sensor.max_range or math.inf) / 20)  # a sensor of short range works inside that
+        self.fairway = np.zeros(SLOTS, np.int64)
+        self._survey = b"", 0.0
+
+    def probability(self, places: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """`variance` is that of each place, along one axis."""
+        chance = self._mapped(places, variance)
+        rows = chance.nonzero()[0]
+        cells = cells_of(places[rows], self.blur)
+        chance[rows[self.fairway[cells % SLOTS] == cells]] = 0.0
+        return chance
+
+    def learn(self, places: np.ndarray) -> None:
+        """Ships are under way at these places, so they are water whatever the map says: a river, or a new dock."""
+        cells = cells_of(places[self._mapped(places, np.zeros(len(places))) > 0.5], self.blur)
+        self.fairway[cells % SLOTS] = cells
+
+    def _mapped(self, places: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        if self.coast is None or not len(places):
+            return np.zeros(len(places))
+        return _beyond(self.coast.inland(*to_degrees(places, np.zeros((len(places), 2)))), variance + self.blur**2)
+
+    def share(self, site: np.ndarray) -> float:
+        """Of the coverage. The site is rounded, so that the answer does not depend on when it was last asked."""
+        radius = self.coverage.radius(site)
+        grid = 2.0 ** math.floor(math.log2(SURVEY * radius))
+        site = np.round(site / grid) * grid
+        if site.tobytes() != self._survey[0]:
+            places = spread_over(site, radius, SAMPLES)
+            places = places[self.coverage.holds(site, places)]
+            on_land = self._mapped(places, np.zeros(len(places)))
+            self._survey = site.tobytes(), float(on_land.sum() / max(len(places), 1))
+        return self._survey[1]
+
+
+@kernel
+def _beyond(inland: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    chance = np.zeros(len(inland))
+    for m in range(len(inland)):
+        if inland[m] > -FAR:
+            chance[m] = math.erfc(-inland[m] / math.sqrt(2 * variance[m])) / 2
+    return chance
