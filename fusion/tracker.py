@@ -16,9 +16,9 @@ from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.screening import screen
-from fusion.pipeline.steps import SLACK, Cutter, due, in_order, last_time, report_times, stops
+from fusion.pipeline.steps import Cutter, due, in_order, last_time, report_times, stops
 from fusion.tally import Tally
-from fusion.tracks import Tracks
+from fusion.tracks import SLACK, Tracks
 
 
 class Tracker:

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+SLACK = 1e-6  # seconds; a Unix time in floating point is no finer
+
 
 class Heard(NamedTuple):
     """The last that a source gave in a step. The place is a sensor's own, or that of the report."""

@@ -17,10 +17,12 @@ from fusion.learning.alignment import SHIPS, Alignment
 from fusion.learning.bias import Bias
 from fusion.learning.clutter import Clutter, Intensity
 from fusion.learning.detectability import Detectability
+from fusion.learning.echoes import DELAY
 from fusion.learning.land import Land
 from fusion.learning.noise import Noise
 from fusion.model.assumptions import BIRTHS_PER_FALSE_ALARM, Assumptions
 from fusion.model.channel import Channel
+from fusion.model.geodesy import axes_of
 from fusion.model.hull import MAKING_WAY
 from fusion.model.sensor import RangeBearing
 
@@ -145,13 +147,18 @@ class FieldPlots(Plots):
         explained = [pairs.observation[used], beliefs.serial[pairs.target[used]], found.probability[used]]
         known = fresh | (shown & beliefs.held & (beliefs.reports > 0))
         if intensity.cells is not None:
-            under_way = beliefs.sailed & (np.hypot(*velocity.T) > 2 * MAKING_WAY)
+            moving = np.hypot(*velocity.T) > 2 * MAKING_WAY
             anchored = (beliefs.sailed | (problem.level[:, -1] > 0.5)) & (problem.ashore < 0.5)
-            clutter.fixed.learn(intensity.cells, explained, beliefs.serial, known | (shown & (under_way | anchored)))
+            vouched = known | (shown & ((beliefs.sailed & moving) | anchored))
+            delay = DELAY * self.sensor.scan_period
+            new = (vouched & moving & (alpha.time - beliefs.born < 1.5 * delay)).nonzero()[0]
+            passed = beliefs.place[new] - delay * np.einsum("ka,kab->kb", velocity[new], axes_of(beliefs.place[new]))
+            clutter.fixed.learn(intensity.cells, explained, beliefs.serial, vouched, passed)
         if intensity.carried_cells is not None:
             passing = np.hypot(*(velocity - look.velocity).T) > MAKING_WAY + np.hypot(*look.velocity) / 2
             far = np.linalg.norm(beliefs.place - look.origin, axis=1) > NEARBY * self.coverage.radius(look.origin)
-            clutter.carried.learn(intensity.carried_cells, explained, beliefs.serial, known | (shown & (passing | far)))
+            vouched = known | (shown & (passing | far))
+            clutter.carried.learn(intensity.carried_cells, explained, beliefs.serial, vouched, np.empty((0, 3)))
 
     def _check_alignment(self, problem: Problem, under_way: np.ndarray) -> None:
         look, alpha = problem[:2]

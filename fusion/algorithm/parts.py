@@ -87,9 +87,8 @@ class FieldParts(PaperParts):
 
     def vet(self, beliefs: Beliefs, named: Named, time: float) -> np.ndarray:
         space, key, probability = named
-        beliefs.existence[(probability > 0.9) & (beliefs.track_id > 0)] = (
-            1.0  # only `coast` ends a ship that has spoken
-        )
+        has_spoken = (probability > 0.9) & (beliefs.track_id > 0)
+        beliefs.existence[has_spoken] = 1.0  # only `coast` ends it
         verdict = settle(beliefs, space, key, self.wakes, time, self.world)
         for reason, rows in enumerate((verdict.late, verdict.wild)):
             if len(rows):

@@ -23,7 +23,6 @@ from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 
 NO_ROWS = np.empty(0, np.int64)
-NO_LIKELIHOOD = Likelihood(np.empty((0, 4, 5)), np.empty(0))
 
 
 class Problem(NamedTuple):
@@ -60,24 +59,7 @@ class SelfReports:
             return [self._solve_as_plots(problem, delta) for problem in self.problems]
         if self.problems:
             return [self._solve(problem, delta) for problem in self.problems]
-        none = np.empty(0)  # silence is evidence too
-        return [
-            ReportGamma(
-                self.channel.index,
-                NO_ROWS,
-                NO_ROWS,
-                NO_LIKELIHOOD,
-                none,
-                None,
-                none,
-                None,
-                NO_ROWS,
-                NO_ROWS,
-                none,
-                {},
-                {},
-            )
-        ]
+        return [ReportGamma.of_silence(self.channel.index)]
 
     def positions(self) -> np.ndarray:
         return np.concatenate([np.empty((0, 2)), *(np.column_stack([b.lat, b.lon]) for b in self.batches)])
@@ -99,13 +81,12 @@ class SelfReports:
         airborne = np.full(len(key), self.system.targets == "aircraft")
         kind = (airborne if reports.airborne is None else airborne | reports.airborne).view(np.uint8)
         names = {} if reports.name is None else _names(key, reports.name)
-        table, starts, latest = clusters = clustering.cluster(
-            self._table(reports, alpha.time), key, self._speed_std(kind)
-        )
+        clusters = clustering.cluster(self._table(reports, alpha.time), key, self._speed_std(kind))
+        table, starts, latest = clusters
         key, kind, motions = key[latest], kind[latest], self.world.motions
-        altitude = (
-            np.full(len(key), np.nan) if reports.altitude is None else np.asarray(reports.altitude, float)[latest]
-        )
+        altitude = np.full(len(key), np.nan)
+        if reports.altitude is not None:
+            altitude[:] = np.asarray(reports.altitude, float)[latest]
         self.gaps.note(key, alpha.time)
         log_birth, state = clustering.newborn(table, starts, kind, motions.mean_density, motions.speed_std)
         target, group = self._gate(alpha, clusters, key, kind)
@@ -126,31 +107,38 @@ class SelfReports:
         kept = matter.nonzero()[0]
         size = np.diff(problem.clusters.starts)[pairs.observation[kept]]
         common = self._common(problem, found, kept, found.unexplained * births / own)
-        return ReportGamma(*common, key[kept], size, found.probability[kept], problem.labels, problem.names)
+        return ReportGamma(
+            **vars(common),
+            key=key[kept],
+            size=size,
+            probability=found.probability[kept],
+            labels=problem.labels,
+            names=problem.names,
+        )
 
     def _solve_as_plots(self, problem: Problem, delta: Delta) -> Gamma:
         beliefs, pairs, count = problem.alpha.beliefs, problem.pairs, len(problem.alpha.beliefs)
         chance = np.full(count, self.system.as_plots)
         found, matter = solve(pairs, chance[pairs.target], 1 - chance, np.ones(len(problem.key)), delta.existence)
         common = self._common(problem, found, matter.nonzero()[0], found.unexplained)
-        seen, every = by_row(pairs.target, found.probability, count), np.ones(count, bool)
-        looked = np.arange(count), every, chance, np.zeros(count), seen, np.zeros(count), beliefs.length.copy()
-        return ScanGamma(*common, *looked, self.channel.prior, self.channel.chances(0.0))
+        return ScanGamma(
+            **vars(common),
+            rows=np.arange(count),
+            covered=np.ones(count, bool),
+            chance=chance,
+            unmoved=np.zeros(count),
+            seen=by_row(pairs.target, found.probability, count),
+            ashore=np.zeros(count),
+            length=beliefs.length.copy(),
+            prior=self.channel.prior,
+            chances=self.channel.chances(0.0),
+        )
 
-    def _common(self, problem: Problem, found: Association, kept: np.ndarray, newborn: np.ndarray) -> Any:
-        """The fields of every `Gamma`."""
+    def _common(self, problem: Problem, found: Association, kept: np.ndarray, newborn: np.ndarray) -> Gamma:
         target, group, likelihood, _ = problem.pairs.take(kept)
         altitude = problem.altitude[group] if np.isfinite(problem.altitude).any() else None
-        return (
-            self.channel.index,
-            target,
-            group,
-            likelihood,
-            found.message[kept],
-            altitude,
-            newborn,
-            _births(problem, newborn),
-        )
+        births = _births(problem, newborn)
+        return Gamma(self.channel.index, target, group, likelihood, found.message[kept], altitude, newborn, births)
 
     def _table(self, reports: Reports, time: float) -> np.ndarray:
         """The rows of `Clusters.reports`."""
@@ -163,9 +151,8 @@ class SelfReports:
         if reports.position_covariance is not None:
             east, both, north = reports.position_covariance.T
             given = ((east > 0) & (east * north > both**2)).nonzero()[0]
-            table[given[:, None], [VARIANCE, STRETCH, SKEW]] = np.column_stack(
-                [(east + north) / 2, (east - north) / 2, both]
-            )[given]
+            shape = np.column_stack([(east + north) / 2, (east - north) / 2, both])
+            table[given[:, None], [VARIANCE, STRETCH, SKEW]] = shape[given]
         return table
 
     def _gate(

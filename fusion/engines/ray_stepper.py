@@ -12,7 +12,7 @@ from fusion.engines.interface import Lost
 from fusion.inference.messages import Reach
 from fusion.pipeline.stage import Answer, SourceStage
 from fusion.pipeline.stepper import Opening, Plan, Result, Stepper
-from fusion.pipeline.steps import SLACK
+from fusion.tracks import SLACK
 
 SHARED = 100_000  # bytes from which an argument is stored once for all actors
 

@@ -8,7 +8,7 @@ import numpy as np
 from fusion.hindsight.records import COASTING, GONE_DARK, ROW, vector
 from fusion.kernel import kernel, part
 from fusion.model.geodesy import ECCENTRICITY2, RADIUS, Vector, dot, frame, plus
-from fusion.pipeline.steps import SLACK
+from fusion.tracks import SLACK
 
 BLOCK = 1 << 18  # rows at a time
 MEMORY = 1800.0  # seconds for which the velocity at one end of a gap says anything of the path

@@ -104,3 +104,10 @@ class ReportGamma(Gamma):
     labels: dict[int, str]
     """By key, identities that are text."""
     names: dict[int, str]
+
+    @staticmethod
+    def of_silence(source: int) -> "ReportGamma":
+        """A step with no reports is evidence too."""
+        rows, none = np.empty(0, np.int64), np.empty(0)
+        likelihood = Likelihood(np.empty((0, 4, 5)), none)
+        return ReportGamma(source, rows, rows, likelihood, none, None, none, None, rows, rows, none, {}, {})

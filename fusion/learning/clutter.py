@@ -12,6 +12,7 @@ from fusion.model.sensor import Sensor
 
 MEMORY = 200  # scans
 TRUST = 3.0  # scans' worth of belief in the stated rate
+FADING = 30  # scans in which that halves
 LAND = 10.0  # how much denser false alarms are on land, until that is learned
 CARRIED_SLOTS = 1 << 12
 
@@ -37,7 +38,8 @@ class Clutter:
     @property
     def rate(self) -> float:
         """Uniform false alarms a scan. Real ones come in bursts, so a quiet spell lowers it only so far."""
-        learned = (self.counts[0, 0] + TRUST * self.stated) / (self.counts[0, 1] + TRUST)
+        trust = TRUST / (1 + self.scans / FADING)
+        learned = (self.counts[0, 0] + trust * self.stated) / (self.counts[0, 1] + trust)
         return float(max(learned, self.stated / 10, min(self.stated, 1.0), 1e-9))
 
     def intensity(self, look: Look, on_land: np.ndarray, area: float, targets: float) -> Intensity:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fusion.kernel import kernel
-from fusion.model.geodesy import RADIUS
+from fusion.model.geodesy import RADIUS, axes_of
 from fusion.model.sensor import Sensor
 
 SLOTS = 1 << 16  # the most cells that are remembered; where two want one slot, the busier keeps it
@@ -16,6 +16,8 @@ MEMORY = 100  # scans
 CHANCE = 0.7  # plots in a cell that are put down to chance
 CELL = 4.0  # a cell's side, in deviations of a plot along its sharper axis
 PEAK = 6.0  # an echo does not fill its cell, so its density is above the cell's mean
+AROUND = 0.7 * (np.indices((3, 3)).reshape(2, 9).T - 1)  # offsets that reach the nearby cells
+ROW = 50_000_017  # a prime above the number of cells in any row
 
 
 class EchoMap:
@@ -36,9 +38,8 @@ class EchoMap:
     def carried_cells(self, points: np.ndarray, velocity: tuple[float, float]) -> np.ndarray:
         """Of (M, 2) points on a moving sensor's plane, in the frame of its course."""
         turned = (points[:, 0] + 1j * points[:, 1]) * complex(velocity[0], -velocity[1]) / math.hypot(*velocity)
-        return np.floor(turned.real / self.size).astype(int) * 50_000_017 + np.floor(turned.imag / self.size).astype(
-            int
-        )
+        along, across = np.floor(np.array([turned.real, turned.imag]) / self.size).astype(int)
+        return along * ROW + across
 
     def excess(self, cells: np.ndarray, uniform: float, spread: np.ndarray) -> np.ndarray:
         """False alarms per square metre and scan, beyond what chance gives at the `uniform` density.
@@ -47,21 +48,27 @@ class EchoMap:
         """
         exposure = MEMORY * -math.expm1(-max(self.scans, 1) / MEMORY) * self.size**2 or 1.0
         usual = uniform * exposure + 2 * math.sqrt(uniform * exposure) + CHANCE
-        sharpness = self.size**2 / (
-            4 * math.pi * np.sqrt(np.abs(spread[:, 0] * spread[:, 2] - spread[:, 1] ** 2)) + 1e-9
-        )
+        area = 4 * math.pi * np.sqrt(np.abs(spread[:, 0] * spread[:, 2] - spread[:, 1] ** 2))
+        sharpness = self.size**2 / (area + 1e-9)
         return np.maximum(PEAK, sharpness) * np.maximum(_counts(self.table, cells, self.scans) - usual, 0) / exposure
 
-    def learn(self, cells: np.ndarray, pairs: list[np.ndarray], serials: np.ndarray, vouched: np.ndarray) -> None:
+    def learn(
+        self, cells: np.ndarray, pairs: list[np.ndarray], serials: np.ndarray, vouched: np.ndarray, passed: np.ndarray
+    ) -> None:
         """Take a scan's cells, and the plot, target's serial and probability of its pairs.
 
-        A plot is no clutter so far as it came from one of today's `serials` that is `vouched` for.
+        A plot is no clutter so far as it came from one of today's `serials` that is `vouched` for. Nor is one by the
+        (N, 3) places that new tracks `passed` before they began, or each boat would make a lane's start longer.
         """
         self.waiting.append([cells, *pairs])
         if len(self.waiting) > DELAY:
             cells, plot, serial, probability = self.waiting.popleft()
+            share = _unexplained(len(cells), plot, serial, probability, serials, vouched)
+            if len(passed):
+                around = passed[:, None] + self.size * AROUND @ axes_of(passed)
+                share[np.isin(cells, cells_of(around.reshape(-1, 3), self.size))] = 0.0
             self.scans += 1
-            _count(self.table, cells, _unexplained(len(cells), plot, serial, probability, serials, vouched), self.scans)
+            _count(self.table, cells, share, self.scans)
 
     def save(self) -> list[Any]:
         used = self.table[:, 1].nonzero()[0]
@@ -81,7 +88,7 @@ def cells_of(places: np.ndarray, size: float) -> np.ndarray:
         x, y, z = places[m, 0], places[m, 1], places[m, 2]
         row = math.floor(math.atan(z / math.sqrt(x * x + y * y)) * RADIUS / size)
         column = math.floor((math.atan2(y, x) + math.pi) * RADIUS * math.cos((row + 0.5) * size / RADIUS) / size)
-        cells[m] = row * 50_000_017 + column
+        cells[m] = row * ROW + column
     return cells
 
 

@@ -12,7 +12,7 @@ from fusion.beliefs.targets import Beliefs
 from fusion.inference.gating import expand
 from fusion.inference.update import note_heard
 from fusion.management.merging import take_over
-from fusion.management.wakes import WIDTH, Wakes
+from fusion.management.wakes import BULGE, WIDTH, Wakes
 from fusion.model.assumptions import Assumptions
 from fusion.model.geodesy import axes_of
 
@@ -55,14 +55,17 @@ def settle(
     measured = ours[1][:, 2, 2] < speed_std**2 / 2
     silence = beliefs.silence[holder]
     seconds = np.maximum(silence, beliefs.silence[rival]) + world.step
-    one_ship = np.linalg.norm(point - now, axis=1) < _reach(ours, theirs, measured, speed_std, seconds)
+    gap = np.einsum("kb,kab->ka", point - now, axes)
+    unexplained = np.linalg.norm(point - now, axis=1) - _clock_step(gap, ours[0][:, 2:], theirs[0][:, 2:], measured)
+    one_ship = unexplained < _reach(ours, theirs, measured, speed_std, seconds)
 
     fresh = (beliefs.heard[rival] > 0) & (beliefs.existence[rival] > 0.5)
     newer = fresh & (beliefs.heard[holder] == 0)
     late = np.zeros(len(rival), bool)
     if fresh.any():
         velocity = np.einsum("ka,kab->kb", ours[0][:, 2:], axes)
-        late[fresh] = wakes.hold(beliefs.serial[holder[fresh]], now[fresh], point[fresh], velocity[fresh])
+        last = now - np.einsum("ka,kab->kb", theirs[0][:, 2:], axes) * np.minimum(silence, CLOCK)[:, None]
+        late[fresh] = wakes.hold(beliefs.serial[holder[fresh]], last[fresh], point[fresh], velocity[fresh])
         late &= ~one_ship | (silence < CLOCK)
     age = time - beliefs.born[rival]
     alone = silence > age  # the holder has not been heard since the rival began
@@ -75,7 +78,6 @@ def settle(
     )
 
     if moves.any():
-        gap = np.einsum("kb,kab->ka", point - now, axes)
         guess = moves & ~measured & one_ship
         _guess_velocity(ours, guess, theirs[0][guess, 2:], gap[guess], seconds[guess])
         _move(beliefs, holder[moves], rival[moves], (ours[0][moves], ours[1][moves]), time, world)
@@ -105,6 +107,23 @@ def _nearest_holders(
     return rival[pairs], holder[pairs]
 
 
+def _clock_step(gap: np.ndarray, ours: np.ndarray, theirs: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The metres of a gap that a step of the clock could explain, given the velocities at its ends.
+
+    It moves a ship along its path, which may be any way if there is no velocity to say.
+    """
+    speed = np.maximum(np.linalg.norm(ours, axis=1), np.linalg.norm(theirs, axis=1))
+    mean = (ours + theirs) / 2
+    aside = gap - _delay(gap, mean)[:, None] * mean
+    turning = CLOCK * (np.linalg.norm(ours - theirs, axis=1) / 2 + BULGE * speed)
+    return np.where(measured, np.linalg.norm(gap, axis=1) - np.linalg.norm(aside, axis=1) + turning, CLOCK * speed)
+
+
+def _delay(gap: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    """The step of the clock that explains most of a gap."""
+    return ((gap * velocity).sum(axis=1) / ((velocity**2).sum(axis=1) + 1e-9)).clip(-CLOCK, CLOCK)
+
+
 def _reach(
     ours: tuple[np.ndarray, np.ndarray],
     theirs: tuple[np.ndarray, np.ndarray],
@@ -112,14 +131,14 @@ def _reach(
     speed_std: np.ndarray,
     seconds: np.ndarray,
 ) -> np.ndarray:
-    """How far from its predicted place a ship can report itself, by manoeuvring and by a step of the clock."""
+    """How far from its predicted place a ship can report itself, by manoeuvring."""
     speed = np.maximum(np.linalg.norm(ours[0][:, 2:], axis=1), np.linalg.norm(theirs[0][:, 2:], axis=1))
     flat_out = 2 * speed + speed_std * np.where(measured, *SPRINT)
     gathering = 8 * np.sqrt(theirs[1][:, 2, 2]) + speed_std * seconds / GATHERING
     noise = 3 * WIDTH + 4 * np.sqrt(
         np.minimum(ours[1][:, 0, 0] + ours[1][:, 1, 1], theirs[1][:, 0, 0] + theirs[1][:, 1, 1])
     )
-    return noise + CLOCK * speed + seconds * np.minimum(flat_out, gathering)
+    return noise + seconds * np.minimum(flat_out, gathering)
 
 
 def _guess_velocity(
@@ -127,8 +146,7 @@ def _guess_velocity(
 ) -> None:
     """A report that gives none: the old velocity, plus what of the gap a step of the clock does not explain."""
     mean, covariance = moments
-    shift = ((gap * before).sum(axis=1) / ((before**2).sum(axis=1) + 1e-9)).clip(-CLOCK, CLOCK)
-    change = before + (gap - shift[:, None] * before) / seconds[:, None] - mean[rows, 2:]
+    change = before + (gap - _delay(gap, before)[:, None] * before) / seconds[:, None] - mean[rows, 2:]
     mean[rows, 2:] += change
     mean[rows, :2] += (covariance[rows, 0, 2] / covariance[rows, 2, 2])[:, None] * change
 

@@ -8,6 +8,7 @@ from fusion.model.hull import BEAM, MAKING_WAY, heading, in_line
 from fusion.model.slant import ALTITUDE_STD
 
 SETTLING = 8  # scans in which a new track finds its heading
+YOUNG = 20  # scans
 LAG = 1.5  # seconds by which a report may steadily trail its sender's plots
 TOGETHER = 0.25  # of their speed, by which the velocities of a target's parts may differ
 
@@ -16,17 +17,19 @@ def absorb(beliefs: Beliefs, ready: np.ndarray, longest: np.ndarray, periods: np
     """End, in place, those of the `ready` rows that are parts of a track. Returns those that may yet prove to be.
 
     `longest` and `periods` are by source. Boats that are abreast, or that were tracks before they met, stay two.
-    Aircraft never move together within a wing's length, so their tracks too may prove to be parts.
+    A young track may still prove to be a part, and so may any aircraft: they never fly within a wing's length.
     """
     tracks = (beliefs.track_id > 0) & (beliefs.existence > 0.5)
-    rows = np.concatenate([ready, (tracks & beliefs.airborne).nonzero()[0]])
+    young = time - beliefs.born < YOUNG * periods.max()
+    rows = np.concatenate([ready, (tracks & (beliefs.airborne | young)).nonzero()[0]])
     rows = rows[beliefs.reports[rows] == 0]
     sensor = beliefs.views.source[rows, beliefs.views.quiet[rows].argmin(axis=1)]
     if not longest[sensor].any():
         return rows[:0]
     eligible = tracks.copy()
     eligible[ready] = True
-    elder, row, offset = neighbours(eligible.nonzero()[0], beliefs.place, beliefs.place[rows], 3 * longest[sensor].max())
+    radius = 3 * longest[sensor].max()
+    elder, row, offset = neighbours(eligible.nonzero()[0], beliefs.place, beliefs.place[rows], radius)
     junior, length = rows[row], longest[sensor[row]]
     mean, covariance = beliefs.states.moments(elder)
     named, speed = beliefs.reports[elder] > 0, np.hypot(mean[:, 2], mean[:, 3])

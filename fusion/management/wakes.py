@@ -25,9 +25,9 @@ class Wakes:
             self.records.append([beliefs.serial[rows], beliefs.place.take(rows, axis=0).astype(np.float32)])
             self.time = time
 
-    def hold(self, serial: np.ndarray, now: np.ndarray, point: np.ndarray, velocity: np.ndarray) -> np.ndarray:
-        """Whether each ship, which is `now` here, has passed `point` other than against `velocity`. All are (N, 3)."""
-        passed, end = np.zeros(len(serial), bool), now
+    def hold(self, serial: np.ndarray, last: np.ndarray, point: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+        """Whether each ship, `last` heard here, has passed `point` other than against `velocity`. All are (N, 3)."""
+        passed, end = np.zeros(len(serial), bool), last
         for serials, places in reversed(self.records):
             if not len(serials):
                 continue
@@ -37,7 +37,9 @@ class Wakes:
             length = np.linalg.norm(leg, axis=1) + 1e-9
             along = ((offset * leg).sum(axis=1) / length**2).clip(0, 1)
             aside = np.linalg.norm(offset - along[:, None] * leg, axis=1)
-            passed |= (aside < WIDTH + BULGE * length) & ((velocity * leg).sum(axis=1) > -WIDTH)
+            passed |= (aside < WIDTH + 4 * BULGE * length * along * (1 - along)) & (
+                (velocity * leg).sum(axis=1) > -WIDTH
+            )
             end = start
         return passed
 

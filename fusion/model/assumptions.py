@@ -38,12 +38,12 @@ class TrackerSettings(Settings):
     motion: str | None = Field(None, description="The name of a plugin's motion model, for all targets.")
     confirm: float = Field(0.95, gt=0, lt=1, description="The existence at which a track is shown: P_th.")
     coast: float = Field(600.0, gt=0, description="Seconds with no observation after which a track ends.")
-    rows: Literal["steps", "observed"] = Field(
-        "steps", description="A row for each track at every step, or only at the steps in which it was observed."
-    )
-    max_gap: float = Field(86400.0, gt=0, description="Hindsight: seconds of an identified ship's silence to bridge.")
     aircraft_coast: float | None = Field(
         None, gt=0, description="The same for aircraft, other than those on AIS. Default: `coast` if set, else 60."
+    )
+    max_gap: float = Field(86400.0, gt=0, description="Hindsight: seconds of an identified ship's silence to bridge.")
+    rows: Literal["steps", "observed"] = Field(
+        "steps", description="A row for each track at every step, or only at the steps in which it was observed."
     )
     learn_motion: bool = Field(True, description="Field model: learn from the traffic how much targets manoeuvre.")
     chi: Literal["exact", "lc"] = Field("exact", description="Paper model: the exact outer loop, or its LC form.")

@@ -15,9 +15,10 @@ from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.screening import screen
-from fusion.pipeline.steps import SLACK, Batch, Cutter, in_order, last_time
+from fusion.pipeline.steps import Batch, Cutter, in_order, last_time
 from fusion.plugin import Source
 from fusion.tally import Tally
+from fusion.tracks import SLACK
 
 MAX_HELD = 1_000_000  # live observations that wait for their step
 MAX_BACKLOG = 120.0  # seconds of what arrived while the run was starting that its first step takes

@@ -13,9 +13,8 @@ from fusion.events import Watch
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.feeds import blamed
-from fusion.pipeline.steps import SLACK
 from fusion.plugin import Sink, Writer
-from fusion.tracks import Tracks
+from fusion.tracks import SLACK, Tracks
 
 
 class PipeClosed(Exception):

@@ -7,9 +7,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fusion.model.observations import Reports, Scan
-from fusion.tracks import Heard
+from fusion.tracks import SLACK, Heard
 
-SLACK = 1e-6  # seconds; a Unix time in floating point is no finer
 Batch = Scan | Reports
 
 

@@ -19,7 +19,16 @@ def table_of(ages, positions, velocities, variance=100.0):
         0 * east, 0 * east, np.degrees(np.arctan2(east, north)), np.hypot(east, north)
     )
     ones = np.ones(len(ages))
-    return np.column_stack([places_of(np.column_stack([lat, lon])), ages, variance * ones, velocities, 0.25 * ones, np.zeros((len(ages), 2))])
+    return np.column_stack(
+        [
+            places_of(np.column_stack([lat, lon])),
+            ages,
+            variance * ones,
+            velocities,
+            0.25 * ones,
+            np.zeros((len(ages), 2)),
+        ]
+    )
 
 
 def joint(ages, with_velocity):

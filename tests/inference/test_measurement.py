@@ -52,7 +52,8 @@ def test_a_plots_rows_are_the_derivative_in_the_targets_own_frame(site):
     outline = np.array([[*mean[2:], 0, 0, 0, 0, 0]])
     state, turns = linearise.on_plane(places_of((lat, lon)), outline, target, places_of(site), age, (0.0, 0.0))
     np.testing.assert_allclose(DOPPLER.measure(state)[0], plot(mean), rtol=1e-5)
-    rows = linearise.likelihood(DOPPLER, np.zeros((1, 3)), state, turns, age, outline, target).rows[0]
+    slope, noise = DOPPLER.jacobian(state), DOPPLER.noise()
+    (rows,), _ = linearise.whiten(np.zeros((1, 3)), slope, noise, np.zeros(1), turns, age, outline, target)
     np.testing.assert_allclose(rows[:, :4], slopes(plot, mean, 0.1) / DOPPLER.noise()[:, None], rtol=1e-3)
     np.testing.assert_allclose(rows[:, 4], rows[:, :4] @ mean)
 

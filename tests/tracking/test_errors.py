@@ -18,7 +18,7 @@ SCAN = Scan(START + 10, SCENE.site, np.array([[1000.0, 20.0], [2000.0, 30.0]]))
     ("sources", "settings", "message"),
     [
         ({}, {}, "0 sources"),
-        ({str(n): AIS for n in range(100)}, {}, "100 sources"),
+        ({str(n): AIS for n in range(1001)}, {}, "1001 sources"),
         ({"ais": AIS}, {"stepp": 1}, "did you mean 'step'"),
         ({"ais": AIS}, {"step": 0}, "step is '0'"),
         ({"ais": AIS}, {"model": "best"}, "'field' or 'paper'"),

@@ -58,7 +58,7 @@ def test_one_reporting_target_equals_a_kalman_filter(model, ages):
 @pytest.mark.parametrize("range_rate_std", [None, 0.3])
 def test_one_radar_target_with_no_clutter_equals_an_extended_kalman_filter(model, range_rate_std):
     scene, kalman = Scene(2), None
-    sensor = radar(detection_probability=1.0, false_alarms=0.0, range_rate_std=range_rate_std)
+    sensor = radar(detection_probability=1.0, false_alarms=0.0, range_rate_std=range_rate_std, learn_noise=False)
     tracker = Tracker({"radar": sensor}, model=model, acceleration_std=STD)
     for time in ticks(150):
         plot = scene.plots(sensor, 2000 + 1000j + (3 - 4j) * time, 3 - 4j)
@@ -94,7 +94,7 @@ def test_errors_are_as_large_as_the_covariance_says(model, sources):
 
 
 def fused(site, **settings):
-    scene, tracker = Scene(4, site), Tracker({"radar": RADAR, "ais": AIS}, **settings)
+    scene, tracker = Scene(4, site), Tracker({"radar": radar(land=False), "ais": AIS}, **settings)
     for time in ticks(150):
         points = np.array([-400 + 30j, 2000 - 1000j, -1500 + 2500j]) + time * np.array([6, -3 + 4j, -5j])
         reports = [scene.reports(time - 1, [1, 2], points[:2] - [6, -3 + 4j])] if time % 10 == 0 else []

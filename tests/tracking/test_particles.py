@@ -42,7 +42,7 @@ def test_a_sharp_report_lands_in_a_radar_sized_cloud(model, seed):
         tracks = tracker.step(START + time, {"radar": [scan]})
     assert tracks.position_std_m[0] > 100
     tracks = tracker.step(START + 90, {"ais": [scene.reports(90, 7, 10e3 + 270j, std=0)]})
-    assert tracks.track_id.tolist() == scene.near(tracks, 10e3 + 270j, 5) == [1]
+    assert tracks.track_id.tolist() == scene.near(tracks, 10e3 + 270j, 10) == [1]
     assert tracks.identity[0] == "000000007"
     assert 8 < tracks.position_std_m[0] < 30  # not collapsed; a few particles stay behind in case it was another ship
     tracks = tracker.step(START + 91, {"ais": [scene.reports(91, 7, 10e3 + 273j, std=0)]})

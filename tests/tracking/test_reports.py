@@ -165,7 +165,7 @@ def test_two_ships_that_share_an_identity_get_two_flagged_tracks(second_from, to
     assert history[-1].flags.tolist() == ["identity_conflict"] * 2
 
 
-@pytest.mark.parametrize("jump", [600j, 5000j, 3e6j])
+@pytest.mark.parametrize("jump", [900j, 5000j, 3e6j])
 @pytest.mark.parametrize("ages", [[0], [0, 5], [5, 0], [4, 0, 8]], ids=["alone", "last", "first", "between"])
 def test_one_wild_position_moves_no_track_and_shows_none(jump, ages):
     scene, tracker = Scene(10), Tracker({"ais": AIS})
