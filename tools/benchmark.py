@@ -138,41 +138,6 @@ def clutter(context: Context, plots: Counts = None, steps: Steps = 20) -> None:
     show(f"A flooded scan in the tenth of {steps} steps", rows)
 
 
-@app.command()
-def engines(
-    context: Context,
-    ships: Counts = None,
-    sources: Annotated[int, Option(min=1, help="AIS, and the rest radars.")] = 5,
-) -> None:
-    """Ray against one process, at 100, 10,000 and 100,000 ships.
-
-    A step's cost is the difference between a long and a short run, which leaves out what the actors do only once.
-    The ceilings are Amdahl's, from the serial share, with at most a core for each source and no cost for messages.
-    """
-    rows = [_on_both_engines(context.obj, count, sources) for count in ships or (100, 10_000, 100_000)]
-    show(f"{sources} sources", rows)
-
-
-def _on_both_engines(bench: Workbench, ships: int, sources: int) -> dict[str, str]:
-    few, extra = 4, min(max(500_000 // ships, 12), 1000)
-    short, long = (bench.traffic(ships, steps, sources - 1) for steps in (few, few + extra))
-    local_short, local = bench.run(short, engine="local"), bench.run(long, engine="local")
-    ray_short, ray = bench.run(short, engine="ray"), bench.run(long, engine="ray")
-    local_step = (local.result["seconds"] - local_short.result["seconds"]) / extra
-    ray_step = (ray.result["seconds"] - ray_short.result["seconds"]) / extra
-    serial = local.result["serial_seconds"] / local.result["seconds"]
-    return {
-        "Ships": f"{ships:,}",
-        "local, ms a step": f"{1000 * local_step:,.1f}",
-        "ray, ms a step": f"{1000 * ray_step:,.1f}",
-        "Speed-up": f"{local_step / ray_step:.2f}",
-        "Ray's start, s": f"{ray_short.seconds - few * ray_step:.1f}",
-        "MB moved a step": f"{ray.result['bytes_moved'] / ray.result['steps'] / 1e6:,.2f}",
-        "Serial share": f"{serial:.2f}",
-        **{f"Ceiling, {n} cores": f"{1 / (serial + (1 - serial) / min(n, sources)):.1f}" for n in (2, 8, 32)},
-    }
-
-
 def _tenfold(bench: Workbench, ships: int, steps: int, nmea: bool, **options: Path) -> list[dict[str, str]]:
     rows, before = [], None
     for length in (steps // 10, steps):

@@ -16,7 +16,7 @@ from fusion.evaluation import score
 from fusion_score import read_trajectories
 from tables import markdown
 
-SWITCHES = ("learn_detectability", "learn_clutter", "learn_bias")
+SWITCHES = ("land", "learn_clutter", "learn_detectability", "learn_noise", "learn_bias")
 
 
 def figures(case: Path, cutoff: float, tracker: dict[str, str], radar: dict[str, bool]) -> list[float]:

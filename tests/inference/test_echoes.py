@@ -10,7 +10,7 @@ ECHO = np.array([12345])
 
 def feed(clutter, scans):
     for cells in scans:
-        clutter.learn(cells, NO_PAIRS, np.empty(0, np.int64), np.empty(0, bool))
+        clutter.learn(cells, NO_PAIRS, np.empty(0, np.int64), np.empty(0, bool), np.empty((0, 3)))
 
 
 def test_the_map_is_bounded_keeps_a_steady_echo_and_forgets_it_once_it_stops():

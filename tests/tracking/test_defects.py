@@ -113,7 +113,7 @@ def test_late_copies_from_a_relay_start_no_second_track(delay, velocity):
     points, velocities = Voyage([(0, 8)], [(600, 0), (700, 60)]).at(np.r_[times, relayed])
     history, errors = track(np.r_[times, relayed + delay - 3], points, velocities if velocity else None)
     assert_one_track(history)
-    assert errors[: len(times)].max() < 100
+    assert errors[: len(times)].max() < 120  # a track that is a minute old may take one for a manoeuvre
 
 
 @pytest.mark.parametrize("interval", [10, 180])
