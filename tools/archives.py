@@ -1,4 +1,4 @@
-"""Hindsight on archives: its speed on one core and on Ray, and how well it bridges gaps. Speed needs Linux."""
+"""The speed of hindsight on a large archive, on one core and on Ray. It needs Linux."""
 
 import filecmp
 import os
@@ -11,23 +11,17 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-import pandas as pd
 import psutil
 import pyarrow as pa
 import pyarrow.csv
 import typer
 from pyproj import Geod
 
-import fusion
-from fusion.cli.replay import replay_tables
-from fusion.config.loading import load
 from tables import markdown
 
-app = typer.Typer(help=__doc__, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 GEOD = Geod(ellps="WGS84")
 SHIPS, FILE_SECONDS, START = 15_000, 7200, 1_700_000_000
 PER_FILE = 970_000  # reports, about
-CYCLE, HEARD = 900, 420  # seconds
 
 
 def write_archive(folder: Path, files: int) -> None:
@@ -70,7 +64,6 @@ def replay(files: list[Path], output: Path, engine: str, cores: set[int]) -> tup
             peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
 
 
-@app.command()
 def speed(
     reports: Annotated[int, typer.Option(min=1)] = 20_000_000,
     repeats: Annotated[int, typer.Option(min=1, help="Pairs of runs.")] = 3,
@@ -98,48 +91,5 @@ def speed(
     print(markdown(rows), f"\n\nMedian: {statistics.median(ratios):.2f}")
 
 
-def reports_in(log: Path) -> pd.DataFrame:
-    [source] = load(replay_tables([str(log)], [])).sources.values()
-    reports = fusion.Reports.concatenate(list(filter(None, source.read(fusion.Tally()))))
-    columns = {"time": reports.time, "mmsi": reports.identity, "lat": reports.lat, "lon": reports.lon}
-    return pd.DataFrame(columns | {"sog_mps": reports.speed, "cog_deg": reports.course})
-
-
-def misses(path: pd.DataFrame, reports: pd.DataFrame) -> np.ndarray:
-    """Metres from each report to where straight lines through `path` put the ship."""
-    lon, lat = (np.interp(reports.time, path.time, path[key]) for key in ("lon", "lat"))
-    return GEOD.inv(lon, lat, reports.lon.to_numpy(), reports.lat.to_numpy())[2]
-
-
-@app.command()
-def gaps(logs: list[Path]) -> None:
-    """Withhold eight minutes in fifteen of each ship's reports, and see how near the bridges come to them."""
-    rows = []
-    for log in logs:
-        reports = reports_in(log)
-        heard = (reports.time + reports.mmsi) % CYCLE < HEARD
-        tracks = fusion.voyages(reports[heard], rows="steps")
-        tracks["time"] = (tracks.time - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
-        found = []
-        for mmsi, track in tracks.groupby("identity"):
-            own = reports.mmsi == int(mmsi)
-            fed = reports[own & heard]
-            hidden = reports[own & ~heard & reports.time.between(track.time.min(), track.time.max())]
-            std = np.hypot(np.interp(hidden.time, track.time, track.position_std_m), 10)
-            found.append(np.column_stack([misses(track, hidden), misses(fed, hidden), std, hidden.sog_mps > 1]))
-        ours, lines, std, moving = np.concatenate(found).T
-        sound, inside = lines < 2e4, ours < 2.448 * std
-        rows.append(
-            {
-                "Log": log.stem,
-                "Mean error": f"{ours[sound].mean():.0f} m",
-                "Of straight lines": f"{lines[sound].mean():.0f} m",
-                "Within the 95 % circle, under way": f"{inside[moving > 0].mean():.0%}",
-                "At rest": f"{inside[moving == 0].mean():.0%}",
-            }
-        )
-    print(markdown(rows))
-
-
 if __name__ == "__main__":
-    app()
+    typer.run(speed)
