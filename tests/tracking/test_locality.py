@@ -1,0 +1,72 @@
+"""A coast of radars: each is sent only its own ships, and neither that nor threads change a result."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import fusion.algorithm.locality
+import fusion.threads
+from fusion import Tracker
+from fusion.inference.messages import Reach
+from fusion.tracker import _InMemory
+from tracking.scenes import AIS, START, Scene, radar, ticks
+
+RADAR, SPACING, SHIPS = radar(false_alarms=10), 9000, 30
+
+
+def coast(radars, seconds=40, **settings):
+    """Ships sail north past a row of radars whose ranges overlap. Every other ship reports."""
+    scene, names = Scene(), [f"radar{n}" for n in range(radars)]
+    count = SHIPS * radars
+    ships = scene.rng.uniform(-3000, 3000, count) + 1j * SPACING * (np.arange(count) / SHIPS - 0.5)
+    tracker = Tracker(dict.fromkeys(names, RADAR) | {"ais": AIS}, step=2.5, **settings)
+    for time in ticks(seconds):
+        now = ships + 6j * time
+        seen = {name: [scene.scan(time, RADAR, now, at=1j * SPACING * n)] for n, name in enumerate(names)}
+        seen["ais"] = [scene.reports(time, 211000000 + np.arange(count)[::2], now[::2])]
+        tracks = tracker.step(START + time, seen)
+    return tracks
+
+
+def test_the_rows_in_reach_are_those_that_brute_force_finds():
+    rng = np.random.default_rng(0)
+    place = rng.uniform(0, 100, (5000, 3))
+    reaches = {int(source): Reach(rng.uniform(0, 100, 3), rng.uniform(0, 40)) for source in rng.permutation(20)}
+    found = fusion.algorithm.locality.rows_within(place, reaches, threads=3)
+    for source, (centre, radius) in reaches.items():
+        assert found[source].tolist() == (np.linalg.norm(place - centre, axis=1) <= radius).nonzero()[0].tolist()
+
+
+def test_sending_every_target_to_every_radar_gives_the_same_tracks(monkeypatch):
+    near = coast(4)
+    monkeypatch.setattr(fusion.algorithm.locality, "MOST", -1)
+    everything = coast(4)
+    assert len(near) == pytest.approx(4 * SHIPS, abs=3)
+    assert near.track_id.tolist() == everything.track_id.tolist()
+    assert near.lat == pytest.approx(everything.lat, abs=1e-7)
+
+
+@pytest.mark.parametrize("threads", [2, 7])
+def test_any_number_of_threads_gives_the_same_bytes(monkeypatch, threads):
+    for module in (fusion.threads, fusion.algorithm.coordinator):
+        monkeypatch.setattr(module, "SMALLEST", 5)
+    one, many = coast(3, threads=1), coast(3, threads=threads)
+    for name in ("track_id", "lat", "lon", "existence", "covariance"):
+        assert getattr(one, name).tobytes() == getattr(many, name).tobytes()
+
+
+@pytest.mark.slow
+def test_a_radars_messages_do_not_grow_with_the_coast(monkeypatch):
+    associate, sizes = _InMemory.associate, []
+
+    def weighed(self, questions):
+        answers = associate(self, questions)
+        sizes.append(len(pickle.dumps((questions[2], answers[2]))))
+        return answers
+
+    monkeypatch.setattr(_InMemory, "associate", weighed)
+    coast(5)
+    short = np.mean(sizes[-8:])
+    coast(50)
+    assert np.mean(sizes[-8:]) == pytest.approx(short, rel=0.2)
