@@ -26,7 +26,7 @@ from fusion.model.assumptions import MAX_SOURCES, MAX_TARGETS, OUTER_ITERATIONS,
 from fusion.model.channel import Channel
 from fusion.model.sensor import Sensor
 from fusion.stopwatch import stopwatch, timed
-from fusion.threads import SMALLEST, each
+from fusion.threads import each, pieces
 from fusion.tracks import Observed, Tracks, subset
 
 log = logging.getLogger("fusion")
@@ -91,7 +91,7 @@ class Coordinator:
     @timed("predict")
     def _localise(self, alpha: Prediction, delta: Delta, reaches: Mapping[int, Reach | None]) -> Questions:
         """A reporting system is sent every target, a sensor those in its reach, and an idle one none."""
-        threads = self.world.threads if len(alpha.beliefs) > SMALLEST else 1
+        threads = len(pieces(len(alpha.beliefs), self.world.threads))
         near = rows_within(alpha.beliefs.place, {s: reach for s, reach in reaches.items() if reach}, threads)
         rows = [near.get(c.index, NO_ROWS) if isinstance(c.model, Sensor) else None for c in self.channels]
         return dict(enumerate(each(lambda own: (alpha.take(own), delta.take(own)), rows, threads)))

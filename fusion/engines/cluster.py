@@ -21,7 +21,7 @@ import psutil
 from fusion.errors import ConfigError, FusionError
 
 LOOPBACK_ONLY = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # despite its name, on every system
-QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
+QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0", "RAY_DEDUP_LOGS": "0"}
 BOOTSTRAP = "ray_bootstrap_config.yaml"
 REFUSED = "might reach off this machine; use --engine local"
 TOKEN = secrets.token_hex(32)  # one for every private Ray of this process, as Ray reads it only once

@@ -7,6 +7,7 @@ import numpy as np
 
 from fusion.engines.local import LocalStepper
 from fusion.learning.echoes import DELAY
+from fusion.learning.land import chance_ashore
 from fusion.model.assumptions import Assumptions
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
@@ -44,3 +45,4 @@ def warm_up(world: Assumptions) -> None:
     stepper.open(None)
     for time in TIMES.tolist():
         stepper.advance(time)
+    chance_ashore(TIMES, TIMES)  # the radar above has no land, which would take seconds to load

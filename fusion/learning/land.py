@@ -41,7 +41,9 @@ class Land:
     def _mapped(self, places: np.ndarray, variance: np.ndarray) -> np.ndarray:
         if self.coast is None or not len(places):
             return np.zeros(len(places))
-        return _beyond(self.coast.inland(*to_degrees(places, np.zeros((len(places), 2)))), variance + self.blur**2)
+        return chance_ashore(
+            self.coast.inland(*to_degrees(places, np.zeros((len(places), 2)))), variance + self.blur**2
+        )
 
     def share(self, site: np.ndarray) -> float:
         """Of the coverage. The site is rounded, so that the answer does not depend on when it was last asked."""
@@ -57,7 +59,7 @@ class Land:
 
 
 @kernel
-def _beyond(inland: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def chance_ashore(inland: np.ndarray, variance: np.ndarray) -> np.ndarray:
     chance = np.zeros(len(inland))
     for m in range(len(inland)):
         if inland[m] > -FAR:

@@ -44,7 +44,8 @@ def _note_holds(
             period = periods[sources[k, column]] if sources[k, column] >= 0 else 0.0
             if period:
                 lately |= quiet[k, column] <= max(BREAK, BREAK_SCANS * period)
-                steadily |= unwatched[k, column] == 0 and level[k, column, 2] + level[k, column, 3] > STEADILY
+                in_view = unwatched[k, column] < 2 * period  # a step may be shorter than a scan
+                steadily |= in_view and level[k, column, 2] + level[k, column, 3] > STEADILY
         held[k] = (held[k] and lately) or (steadily and silence[k] <= FRESH + dt)
 
 

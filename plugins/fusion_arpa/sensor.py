@@ -24,6 +24,7 @@ class Arpa(RangeBearing):
     max_range: float | None = Field(44_448.0, gt=0, description="Metres to which it tracks.")
     land: bool | ConfigPath = Field(False, description="Field model: expect false targets on this coastline.")
     learn_clutter: bool = Field(False, description="Field model: learn where its false alarms are.")
+    learn_noise: bool = Field(False, description="Field model: learn its errors, as if they were independent.")
     range_std: float = Field(20.0, gt=0, description="Error in a target's range, metres.")
     bearing_std: float = Field(0.7, gt=0, description="Error in a target's bearing, degrees.")
     range_rate_std: None = Field(None, description="Unused: see `velocity_std`.")

@@ -70,7 +70,7 @@ def test_only_a_real_aid_takes_its_echo(track, tmp_path, virtual, identity):
     lines = [*voyage(range(0, 60, 10), lat=56), *stamped(NOON, *aid)]
     plots = write(tmp_path / "plots.csv", ["time,lat,lon", *(f"{NOON + t},55.5,11.25" for t in range(2, 21, 2))])
     radar = {"type": "radar-csv", "path": plots, "position": {"lat": 55.49, "lon": 11.25}, "scan_period": 2}
-    radar |= {"max_range": 5000, "range_std": 10, "bearing_std": 0.5, "false_alarms": 0.1}
+    radar |= {"max_range": 5000, "range_std": 10, "bearing_std": 0.5, "false_alarms": 0.1, "land": False}
     near = [row for row in track(lines, radar) if along(row)[0] < 100 and along(row)[1] == 20]
     assert [row["identity"] for row in near] == [identity]
 

@@ -13,6 +13,7 @@ import pytest
 from pydantic import Field
 
 import fusion
+from arpa.bridge import rmc, ttm
 from asterix_format.samples import adsb, plot
 from authors.building import RELEASED, ROOT
 from fusion.testing import check_sink, check_source
@@ -24,6 +25,7 @@ SBS = "MSG,3,1,1,4B1234,1,2025/05/06,07:08:{0},2025/05/06,07:08:{0},,9000,,,47.1
 INPUTS = {
     "ais-nmea": f"1709294459 {AIS}1709294579 {AIS}",
     "adsb-sbs": SBS.format(10) + SBS.format(20),
+    "arpa-nmea": "".join(f"{rmc(time)}\n{ttm(1, 45)}\n" for time in (1700000000, 1700000010)),
     "asterix-plots": plot(100),
     "asterix-reports": adsb(100),
     "radar-csv": "time,range_m,bearing_deg\n1700000000,900,45\n1700000010,,\n1700000020,950,46\n",

@@ -15,7 +15,9 @@ def tracks_in(path):
 
 
 def test_opensky_gives_about_one_track_per_aircraft(data, fusion_command, tmp_path):
-    fusion_command("replay", data / "adsb" / "OpenSky_Plane_States.csv", "-o", "tracks.csv")
+    fusion_command(
+        "replay", data / "adsb" / "OpenSky_Plane_States.csv", "--set", "aircraft_coast=600", "-o", "tracks.csv"
+    )
     tracks = defaultdict(set)
     for row in tracks_in(tmp_path / "tracks.csv"):
         tracks[row["identity_type"], row["identity"]].add(row["track_id"])

@@ -109,11 +109,11 @@ class Sluggish(fusion.Source, fusion.RangeBearing):
             tally.read += 1
             yield fusion.Scan(time.time(), (0.0, 0.0), np.array([[1000.0, 45.0]]))
 
-    def locate(self, values):
+    def false_alarm_pdf(self, values, area):
         while (FOLDER / f"{self.name}.stall").exists():
             (FOLDER / f"{self.name}.inside").touch()
             time.sleep(0.05)
-        return super().locate(values)
+        return super().false_alarm_pdf(values, area)
 
 
 class Faulty(fusion.Source, fusion.RangeBearing):

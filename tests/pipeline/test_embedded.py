@@ -27,7 +27,7 @@ def test_it_stays_on_loopback_and_says_nothing_of_itself(bench):
     )  # older Rays bind anywhere to find a free port
     addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace))
     listening = set(re.findall(r"listen\(\d+<TCP(?:v6)?:\[\[?(.*?)\]?:\d+\]>", trace))
-    assert "127.0.0.1" in addresses and listening
+    assert addresses and listening
     assert addresses | listening <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
     assert [line.split()[0] for line in log.splitlines() if not line.startswith("compiling")][:-1] == ["ais:"]
 

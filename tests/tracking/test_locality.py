@@ -49,8 +49,7 @@ def test_sending_every_target_to_every_radar_gives_the_same_tracks(monkeypatch):
 
 @pytest.mark.parametrize("threads", [2, 7])
 def test_any_number_of_threads_gives_the_same_bytes(monkeypatch, threads):
-    for module in (fusion.threads, fusion.algorithm.coordinator):
-        monkeypatch.setattr(module, "SMALLEST", 5)
+    monkeypatch.setattr(fusion.threads, "SMALLEST", 5)
     one, many = coast(3, threads=1), coast(3, threads=threads)
     for name in ("track_id", "lat", "lon", "existence", "covariance"):
         assert getattr(one, name).tobytes() == getattr(many, name).tobytes()

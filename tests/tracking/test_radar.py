@@ -224,3 +224,19 @@ def test_the_closing_summary_shows_the_learned_bias(fusion_command, tmp_path):
     """)
     summary = fusion_command("run", "run.toml", "-o", "tracks.csv").stderr
     assert float(re.search(r"bearing_bias\W+?(-?\d[\d.]*\d)", summary)[1]) == pytest.approx(-2.5, abs=0.3)
+
+
+@pytest.mark.parametrize("step", [0.5, 2.5, 10.0])
+def test_a_ship_that_switches_off_is_held_whether_steps_are_shorter_or_longer_than_scans(step):
+    scene, tracker = Scene(), Tracker({"radar": RADAR, "ais": AIS}, step=step)
+    scans, reports = ticks(400), ticks(100, 10)
+    for time in ticks(400, step):
+        tracks = tracker.step(
+            START + time,
+            {
+                "radar": [scene.scan(t, RADAR, [2000 + 5j * t]) for t in scans if time - step < t <= time],
+                "ais": [scene.reports(t, 211000001, 2000 + 5j * t, 5j) for t in reports if time - step < t <= time],
+            },
+        )
+    assert tracks.identity.tolist() == ["211000001"]
+    assert flagged(tracks, "gone_dark") == [True]
