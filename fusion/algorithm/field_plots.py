@@ -19,7 +19,7 @@ from fusion.learning.clutter import Clutter, Intensity
 from fusion.learning.detectability import Detectability
 from fusion.learning.echoes import DELAY
 from fusion.learning.land import Land
-from fusion.learning.noise import Noise
+from fusion.learning.noise import Noise, vagueness_of
 from fusion.model.assumptions import BIRTHS_PER_FALSE_ALARM, Assumptions
 from fusion.model.channel import Channel
 from fusion.model.geodesy import axes_of
@@ -84,7 +84,8 @@ class FieldPlots(Plots):
 
     def _clutter(self, look: Look, area: float, targets: float) -> Intensity:
         on_land = np.zeros(len(look.values))
-        if look.fixes and self.land.share(look.origin):
+        self.land.survey(look.origin)
+        if look.fixes and self.land.in_view:
             on_land = self.land.probability(look.fixes.places, (look.fixes.spread[:, 0] + look.fixes.spread[:, 2]) / 2)
         return self.clutter.intensity(look, on_land, area, targets)
 
@@ -93,7 +94,7 @@ class FieldPlots(Plots):
 
     def _ashore(self, look: Look, alpha: Prediction) -> np.ndarray:
         beliefs, ashore = alpha.beliefs, np.zeros(len(alpha.beliefs))
-        if self.land.share(look.origin):
+        if self.land.in_view:
             rows = (beliefs.reports == 0).nonzero()[0]
             covariance = beliefs.states.moments(rows)[1]
             ashore[rows] = self.land.probability(beliefs.place[rows], (covariance[:, 0, 0] + covariance[:, 1, 1]) / 2)
@@ -106,9 +107,9 @@ class FieldPlots(Plots):
         in_view = self.channel.chances(problem.alpha.seconds)[-1]
         self.detectability.learn(found.probability[tracks[target]].sum(), in_view * beliefs.existence[tracks].sum())
         self._learn_errors(problem, fresh, fresh | (tracks & beliefs.sailed))
-        self._learn_clutter(problem, found, fresh)
-        speed = np.hypot(problem.alpha.outline[:, VX], problem.alpha.outline[:, VY])
-        if self.land.share(problem.look.origin):
+        speed = np.sqrt(problem.alpha.outline[:, VX] ** 2 + problem.alpha.outline[:, VY] ** 2)
+        self._learn_clutter(problem, found, fresh, speed > 2 * MAKING_WAY)
+        if self.land.in_view:
             self.land.learn(beliefs.place[fresh & (speed > 2 * MAKING_WAY)])
         self._check_alignment(problem, fresh & (speed > MAKING_WAY))
         self._adopt()
@@ -126,15 +127,13 @@ class FieldPlots(Plots):
         weight /= (1 - problem.chance + by_row(target, weight, len(beliefs)))[target]
         in_the_clear = np.minimum(self.clutter.rate / problem.clutter.total[pairs.observation[used]], 1)
         weight *= in_the_clear * problem.level[target, 2:].sum(axis=1)  # other echoes must not pass for its errors
-        view = pairs.likelihood.rows[used, :, :4]
-        slope = view * noise[:, None]
-        vagueness = np.einsum("pda,pab,pdb->pd", slope, beliefs.states.moments(target)[1], slope)
+        vagueness = vagueness_of(pairs.likelihood.rows, used, beliefs.states.moments(target)[1], noise)
         error = problem.error[used]
         self.noise.learn(error, vagueness, noise, weight)
         if self.bias.learns:
             self.bias.learn(error, vagueness, noise, weight * fresh[target])
 
-    def _learn_clutter(self, problem: Problem, found: Association, fresh: np.ndarray) -> None:
+    def _learn_clutter(self, problem: Problem, found: Association, fresh: np.ndarray, moving: np.ndarray) -> None:
         """A track vouches for its plots if it is known to be there, is seen steadily, or moves over the map."""
         look, alpha, pairs = problem[:3]
         beliefs, clutter, intensity = alpha.beliefs, self.clutter, problem.clutter
@@ -142,12 +141,11 @@ class FieldPlots(Plots):
             return
         shown, velocity = beliefs.track_id > 0, alpha.outline[:, VX : VY + 1]
         tracked = by_row(pairs.observation, found.probability * shown[pairs.target], len(look.values))
-        clutter.learn_rates(intensity, 1 - tracked, self.land.share(look.origin))
+        clutter.learn_rates(intensity, 1 - tracked, self.land.in_view)
         used = (found.probability > 0.01).nonzero()[0]
         explained = [pairs.observation[used], beliefs.serial[pairs.target[used]], found.probability[used]]
         known = fresh | (shown & beliefs.held & (beliefs.reports > 0))
         if intensity.cells is not None:
-            moving = np.hypot(*velocity.T) > 2 * MAKING_WAY
             anchored = (beliefs.sailed | (problem.level[:, -1] > 0.5)) & (problem.ashore < 0.5)
             vouched = known | (shown & ((beliefs.sailed & moving) | anchored))
             delay = DELAY * self.sensor.scan_period

@@ -6,7 +6,7 @@ import numpy as np
 
 from fusion.beliefs.records import OUTLINE, VV, VX, VY, XX, XY, YY
 from fusion.kernel import kernel, part
-from fusion.model.geodesy import at, axes_of, dot, frame, plus
+from fusion.model.geodesy import at, dot, frame, plus
 
 GATE = 18.0  # squared deviations
 MAX_PAIRS = 48  # for one target in one scan; past it the nearest are kept
@@ -149,8 +149,18 @@ def neighbours(
     eligible: np.ndarray, place: np.ndarray, points: np.ndarray, radius: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Pairs of an eligible place and a point within `radius`, and the point's offset as east + i north."""
-    spread = np.tile([radius**2 / GATE, 0.0, radius**2 / GATE], (len(points), 1))
+    spread = np.zeros((len(points), 3))
+    spread[:, ::2] = radius**2 / GATE
     near = place.take(eligible, axis=0)
     row, point = gate(np.arange(len(near)), near, np.zeros((len(near), OUTLINE)), points, spread, np.zeros(len(points)))
-    offset = np.einsum("pb,pab->pa", points[point] - near[row], axes_of(near[row]))
-    return eligible[row], point, offset[:, 0] + 1j * offset[:, 1]
+    return eligible[row], point, _offsets(near, row, points, point)
+
+
+@kernel
+def _offsets(place: np.ndarray, row: np.ndarray, points: np.ndarray, point: np.ndarray) -> np.ndarray:
+    offset = np.empty(len(row), np.complex128)
+    for p in range(len(row)):
+        here = at(place, row[p])
+        gap, (east, north, _) = plus(at(points, point[p]), -1.0, here), frame(here)
+        offset[p] = complex(dot(gap, east), dot(gap, north))
+    return offset

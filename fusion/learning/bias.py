@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from fusion.kernel import kernel, part
 from fusion.model.sensor import Sensor
 
 MEMORY = 1800.0  # seconds
-RECENCY = 4  # early errors read low, as the plots had dragged the tracks; so the n-th weighs n to this power
+RECENCY = 4  # early errors read low, as plots dragged tracks and gates were narrow; the n-th weighs n to this power
 
 
 class Bias:
@@ -23,10 +24,10 @@ class Bias:
 
     def estimate(self) -> np.ndarray:
         """(D,): what to subtract from plots. It stays as given until the evidence is two deviations strong."""
-        information = self.sums[0] + 1
-        mean = self.sums[1] / information
         bias = self.given.copy()
-        bias[: len(mean)] += self._noise[: len(mean)] * mean * (1 - 4 / np.maximum(mean * mean * information, 4))
+        for column, (weight, total, _) in enumerate(self.sums.T.tolist()):
+            mean = total / (weight + 1)
+            bias[column] += self._noise[column] * mean * (1 - 4 / max(mean * mean * (weight + 1), 4))
         return bias
 
     def learned(self) -> dict[str, float]:
@@ -40,9 +41,33 @@ class Bias:
 
     def learn(self, error: np.ndarray, vagueness: np.ndarray, noise: np.ndarray, probability: np.ndarray) -> None:
         """Take pairs of a target and a corrected plot. One counts for less where its target's position is vague."""
-        count = len(self.names)
-        weight = (probability[:, None] * self._noise**2 / (noise**2 + vagueness))[:, :count]
-        raw = ((error + self.estimate() - self.given) / self._noise)[:, :count]
-        new = weight.sum(axis=0)
-        self.sums[:2] *= self._keep * ((self.sums[2] + 20) / (self.sums[2] + 20 + new)) ** RECENCY
-        self.sums += [new, (weight * raw).sum(axis=0), new]
+        raw = error + (self.estimate() - self.given)
+        _average(self.sums, self._keep, self._noise, raw, vagueness, noise, probability)
+
+
+@kernel
+def _average(
+    sums: np.ndarray,
+    keep: float,
+    stated: np.ndarray,
+    error: np.ndarray,
+    vagueness: np.ndarray,
+    noise: np.ndarray,
+    probability: np.ndarray,
+) -> None:
+    for d in range(sums.shape[1]):
+        new = total = 0.0
+        for p in range(len(error)):
+            weight = probability[p] * stated[d] ** 2 / (noise[d] ** 2 + vagueness[p, d])
+            new += weight
+            total += weight * error[p, d] / stated[d]
+        add_recent(sums, d, keep, new, total)
+
+
+@part
+def add_recent(sums: np.ndarray, column: int, keep: float, weight: float, total: float) -> None:
+    """To fading sums of weights and of weighted values, and to the sum of all the weights that there have been."""
+    keep *= ((sums[2, column] + 20) / (sums[2, column] + 20 + weight)) ** RECENCY
+    sums[0, column] = keep * sums[0, column] + weight
+    sums[1, column] = keep * sums[1, column] + total
+    sums[2, column] += weight

@@ -48,9 +48,7 @@ class EchoMap:
         """
         exposure = MEMORY * -math.expm1(-max(self.scans, 1) / MEMORY) * self.size**2 or 1.0
         usual = uniform * exposure + 2 * math.sqrt(uniform * exposure) + CHANCE
-        area = 4 * math.pi * np.sqrt(np.abs(spread[:, 0] * spread[:, 2] - spread[:, 1] ** 2))
-        sharpness = self.size**2 / (area + 1e-9)
-        return np.maximum(PEAK, sharpness) * np.maximum(_counts(self.table, cells, self.scans) - usual, 0) / exposure
+        return _excess(self.table, cells, self.scans, usual, self.size**2, spread) / exposure
 
     def learn(
         self, cells: np.ndarray, pairs: list[np.ndarray], serials: np.ndarray, vouched: np.ndarray, passed: np.ndarray
@@ -93,13 +91,15 @@ def cells_of(places: np.ndarray, size: float) -> np.ndarray:
 
 
 @kernel
-def _counts(table: np.ndarray, cells: np.ndarray, scan: int) -> np.ndarray:
-    counts = np.zeros(len(cells))
+def _excess(table: np.ndarray, cells: np.ndarray, scan: int, usual: float, area: float, spread: np.ndarray) -> np.ndarray:
+    excess = np.zeros(len(cells))
     for m, cell in enumerate(cells):
         slot = cell % len(table)
-        if table[slot, 0] == cell:
-            counts[m] = table[slot, 1] * math.exp((table[slot, 2] - scan) / MEMORY)
-    return counts
+        if table[slot, 0] == cell and table[slot, 1] > usual:
+            count = table[slot, 1] * math.exp((table[slot, 2] - scan) / MEMORY)
+            echo = 4 * math.pi * math.sqrt(abs(spread[m, 0] * spread[m, 2] - spread[m, 1] ** 2))
+            excess[m] = max(PEAK, area / (echo + 1e-9)) * max(count - usual, 0.0)
+    return excess
 
 
 @kernel

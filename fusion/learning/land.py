@@ -23,7 +23,9 @@ class Land:
         self.coverage = coverage
         self.blur = min(BLUR, (sensor.max_range or math.inf) / 20)  # a sensor of short range works inside that
         self.fairway = np.zeros(SLOTS, np.int64)
-        self._survey = b"", 0.0
+        self.in_view = 0.0
+        """Its share of the coverage, at the last survey."""
+        self._site = self._rounded = b""
 
     def probability(self, places: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """`variance` is that of each place, along one axis."""
@@ -45,17 +47,18 @@ class Land:
             self.coast.inland(*to_degrees(places, np.zeros((len(places), 2)))), variance + self.blur**2
         )
 
-    def share(self, site: np.ndarray) -> float:
-        """Of the coverage. The site is rounded, so that the answer does not depend on when it was last asked."""
-        radius = self.coverage.radius(site)
+    def survey(self, site: np.ndarray) -> None:
+        """The site is rounded, so that the result does not depend on when it was last surveyed."""
+        if site.tobytes() == self._site:
+            return
+        self._site, radius = site.tobytes(), self.coverage.radius(site)
         grid = 2.0 ** math.floor(math.log2(SURVEY * radius))
         site = np.round(site / grid) * grid
-        if site.tobytes() != self._survey[0]:
+        if site.tobytes() != self._rounded:
             places = spread_over(site, radius, SAMPLES)
             places = places[self.coverage.holds(site, places)]
             on_land = self._mapped(places, np.zeros(len(places)))
-            self._survey = site.tobytes(), float(on_land.sum() / max(len(places), 1))
-        return self._survey[1]
+            self._rounded, self.in_view = site.tobytes(), float(on_land.sum() / max(len(places), 1))
 
 
 @kernel

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from fusion.kernel import kernel
+from fusion.learning.bias import MEMORY, add_recent
 from fusion.model.sensor import Sensor
 
-MEMORY = 1800.0  # seconds
-RECENCY = 4  # early errors read low, as the gates were too narrow for the rest; the n-th weighs n to this power
 LIMITS = 0.33, 6.0  # of the stated error; plots that a radar has smoothed seem sharper than they are
 TOLERANCE = 0.2  # a relative error in variance that is not worth correcting
 
@@ -24,22 +24,52 @@ class Noise:
 
     def learned(self) -> dict[str, float]:
         """By setting. It stays as stated until the evidence is three deviations strong."""
-        weight = self.sums[0] + 1e-9
-        log = np.log((self.sums[1] / weight).clip(*np.square(LIMITS)))
-        doubt = 9 * 2 / weight + TOLERANCE**2
-        std = self.stated * np.exp(log * np.maximum(1 - doubt / (log**2 + 1e-9), 0) / 2)
-        return {name: float(std[column]) for column, name in self.settings.items()}
+        learned = {}
+        for column, name in self.settings.items():
+            weight, excess = self.sums[:2, column].tolist()
+            log = math.log(min(max(excess / (weight + 1e-9), LIMITS[0] ** 2), LIMITS[1] ** 2))
+            doubt = 9 * 2 / (weight + 1e-9) + TOLERANCE**2
+            learned[name] = float(self.stated[column]) * math.exp(log * max(1 - doubt / (log**2 + 1e-9), 0) / 2)
+        return learned
 
     def corrected(self) -> Sensor:
         return self.sensor.model_copy(update=self.learned()) if self.settings else self.sensor
 
     def learn(self, error: np.ndarray, vagueness: np.ndarray, noise: np.ndarray, probability: np.ndarray) -> None:
         """Fisher scoring. `vagueness` is the part of each error's variance that is its target's."""
-        weight = probability[:, None] / (1 + vagueness / noise**2) ** 2 * np.isfinite(error)
-        excess = np.nan_to_num(error**2 - vagueness) / self.stated**2
-        new = weight.sum(axis=0)
-        self.sums[:2] *= self._keep * ((self.sums[2] + 20) / (self.sums[2] + 20 + new)) ** RECENCY
-        self.sums += [new, (weight * excess).sum(axis=0), new]
+        _score(self.sums, self._keep, self.stated, error, vagueness, noise, probability)
+
+
+@kernel
+def _score(
+    sums: np.ndarray,
+    keep: float,
+    stated: np.ndarray,
+    error: np.ndarray,
+    vagueness: np.ndarray,
+    noise: np.ndarray,
+    probability: np.ndarray,
+) -> None:
+    for d in range(len(stated)):
+        new = excess = 0.0
+        for p in range(len(error)):
+            if math.isfinite(error[p, d]):
+                weight = probability[p] / (1 + vagueness[p, d] / noise[d] ** 2) ** 2
+                new += weight
+                excess += weight * (error[p, d] ** 2 - vagueness[p, d]) / stated[d] ** 2
+        add_recent(sums, d, keep, new, excess)
+
+
+@kernel
+def vagueness_of(rows: np.ndarray, pairs: np.ndarray, covariance: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """H P Hᵀ on the diagonal, for these `pairs` of a likelihood's whitened `rows` and their targets' `covariance`."""
+    vagueness = np.zeros((len(pairs), len(noise)))
+    for i, p in enumerate(pairs):
+        for d in range(len(noise)):
+            for a in range(4):
+                for b in range(4):
+                    vagueness[i, d] += rows[p, d, a] * covariance[i, a, b] * rows[p, d, b] * noise[d] ** 2
+    return vagueness
 
 
 def _settings(sensor: Sensor) -> dict[int, str]:

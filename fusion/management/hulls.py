@@ -4,7 +4,7 @@ import numpy as np
 
 from fusion.beliefs.targets import Beliefs
 from fusion.inference.gating import neighbours
-from fusion.model.hull import BEAM, MAKING_WAY, heading, in_line
+from fusion.model.hull import BEAM, MAKING_WAY, in_line
 from fusion.model.slant import ALTITUDE_STD
 
 SETTLING = 8  # scans in which a new track finds its heading
@@ -41,7 +41,7 @@ def absorb(beliefs: Beliefs, ready: np.ndarray, longest: np.ndarray, periods: np
     near &= ~(np.abs(beliefs.altitude[elder] - beliefs.altitude[junior]) > ALTITUDE_STD)
     settled = (time - beliefs.born[elder] >= SETTLING * periods[sensor[row]]) | named
     width = np.where(beliefs.airborne[elder], 1, BEAM) * length  # wings
-    part = near & settled & in_line(offset, heading(mean[:, 2:]), width)
+    part = near & settled & in_line(offset, mean[:, 2:].copy(), width)
     beliefs.existence[junior[part]] = 0.0
     np.maximum.at(beliefs.length, elder[part], np.minimum(2 * np.abs(offset[part]), 1.5 * length[part]))
     return junior[near & ~settled]

@@ -1,21 +1,29 @@
 """The outline of a large target, along which its plots may lie."""
 
+import math
+
 import numpy as np
+
+from fusion.kernel import kernel, part
 
 BEAM = 0.1  # half its width, as a share of the greatest length
 FLARE = 0.25  # its heading is uncertain, so the outline widens by this much for each metre along it
 MAKING_WAY = 1.0  # m/s, below which a velocity gives no heading
 
 
-def heading(velocity: np.ndarray) -> np.ndarray:
-    """(N,) unit vectors as complex numbers, east + i north; 0 where there is no heading."""
-    speed = np.hypot(velocity[:, 0], velocity[:, 1])
-    return np.where(speed > MAKING_WAY, (velocity[:, 0] + 1j * velocity[:, 1]) / (speed + 1e-9), 0)
+@part
+def heading(east: float, north: float) -> complex:
+    """Of a velocity, as a unit vector east + i north; 0 if there is none."""
+    speed = math.sqrt(east * east + north * north)
+    return complex(east / speed, north / speed) if speed > MAKING_WAY else 0j
 
 
-def in_line(offset: np.ndarray, heading: np.ndarray, width: np.ndarray | float) -> np.ndarray:
-    """Whether complex offsets from a target lie on its axis, give or take `width`. With no heading, that near to it."""
-    turned = offset * heading.conj()
-    return np.where(
-        heading == 0, np.abs(offset) < width, np.abs(turned.imag) < np.maximum(width, FLARE * np.abs(turned.real))
-    )
+@kernel
+def in_line(offset: np.ndarray, velocity: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """Whether complex offsets from targets lie on their axes, give or take `width`. With no heading, that near."""
+    inside = np.empty(len(offset), np.bool_)
+    for p in range(len(offset)):
+        axis = heading(velocity[p, 0], velocity[p, 1])
+        turned = offset[p] * axis.conjugate()
+        inside[p] = abs(turned.imag) < max(width[p], FLARE * abs(turned.real)) if axis else abs(offset[p]) < width[p]
+    return inside
