@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numba import carray
 
-from fusion.beliefs.kalman import add_moments, condition, levelled, load, store
+from fusion.beliefs.kalman import add_moments, condition, levelled, load, on_stack, store
 from fusion.beliefs.records import DENSITY, OUTLINE, VV, VX, VY, XX, XY, YY, Births, Likelihood
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
@@ -82,7 +83,7 @@ def _move(
 ) -> np.ndarray:
     """Mix the modes, then apply constant velocity with white acceleration. Returns the (K, 4) overall means."""
     centre = np.zeros((len(weight), 4))
-    one, whole, mixed = np.empty((5, 4)), np.empty((5, 4)), np.empty((5, 4))
+    one, whole, mixed = carray(on_stack(), (5, 4)), carray(on_stack(), (5, 4)), carray(on_stack(), (5, 4))
     for k in range(len(weight)):
         whole.fill(0.0)
         for j in range(weight.shape[1]):
@@ -164,7 +165,7 @@ def _evidence(
     rows: np.ndarray,
     scale: np.ndarray,
 ) -> np.ndarray:
-    evidence, one = np.zeros(len(target)), np.empty((5, 4))
+    evidence, one = np.zeros(len(target)), carray(on_stack(), (5, 4))
     for p, k in enumerate(target):
         for j in range(weight.shape[1]):
             load(one, mean, covariance, k, j)
@@ -184,7 +185,7 @@ def _update(
     scale: np.ndarray,
 ) -> np.ndarray:
     """Within each mode, the hypotheses of a miss and of each pair merge into one Gaussian."""
-    mass, one, merged = np.zeros(len(target)), np.empty((5, 4)), np.zeros((5, 4))
+    mass, one, merged = np.zeros(len(target)), carray(on_stack(), (5, 4)), carray(on_stack(), (5, 4))
     first = 0
     while first < len(target):
         k, last, total = target[first], first + 1, 0.0
@@ -214,7 +215,7 @@ def _moments(
     weight: np.ndarray, mean: np.ndarray, covariance: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     centre, spread = np.empty((len(rows), 1, 4)), np.empty((len(rows), 1, 4, 4))
-    one, whole = np.empty((5, 4)), np.zeros((5, 4))
+    one, whole = carray(on_stack(), (5, 4)), carray(on_stack(), (5, 4))
     for i, k in enumerate(rows):
         for j in range(weight.shape[1]):
             load(one, mean, covariance, k, j)

@@ -1,13 +1,28 @@
 """One Gaussian at a time, for kernels. It is held in a (5, 4) scratch array: the covariance, then the mean."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core.cgutils import alloca_once
+from numba.extending import intrinsic
 
 from fusion.kernel import part
 
 MAX_LOG = 150.0
 SHORT = 1 - 1e-13  # of what is taken from a covariance, so that rounding cannot leave it negative
+
+
+@intrinsic
+def on_stack(typing: Any) -> Any:
+    """Zeros for `carray(on_stack(), (5, 4))`. Unlike an array on the heap, the compiler can keep it in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block = alloca_once(builder, context.get_value_type(types.UniTuple(types.float64, 20)), zfill=True)
+        return builder.bitcast(block, context.get_value_type(signature.return_type))
+
+    return types.CPointer(types.float64)(), generate
 
 
 @part

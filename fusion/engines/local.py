@@ -4,11 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from fusion.algorithm.coordinator import Questions
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.stage import Answer, SourceStage
 from fusion.pipeline.stepper import Opening, Plan, Result, Stepper
 from fusion.plugin import Source
+from fusion.threads import each
+
+MANY = 8000  # targets for each source; with fewer, threads mostly wait for the interpreter's lock
 
 
 class LocalStepper(Stepper):
@@ -21,6 +25,15 @@ class LocalStepper(Stepper):
 
     def ask(self, method: Callable[..., Result], arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Result]:
         return {index: method(self.stages[index], *own) for index, own in arguments.items()}
+
+    def begin(self, questions: Questions) -> dict[int, Answer]:
+        """Sources with many targets associate on threads. They read on this one, which a plugin may need."""
+        stages, sources = self.stages, list(questions)
+        targets = sum(len(alpha.beliefs) for alpha, _ in questions.values()) // len(questions)
+        threads = self.plan.world.threads if targets > MANY else 1
+        batches = {s: stages[s].take(questions[s][0].time) for s in sources}
+        gammas = each(lambda s: stages[s].associate(batches[s], *questions[s]), sources, threads)
+        return {s: stages[s].answer(batches[s], own) for s, own in zip(sources, gammas, strict=True)}
 
 
 class LocalEngine:

@@ -64,7 +64,8 @@ class EchoMap:
             share = _unexplained(len(cells), plot, serial, probability, serials, vouched)
             if len(passed):
                 around = passed[:, None] + self.size * AROUND @ axes_of(passed)
-                share[np.isin(cells, cells_of(around.reshape(-1, 3), self.size))] = 0.0
+                lanes = np.sort(cells_of(around.reshape(-1, 3), self.size))
+                share[lanes.take(lanes.searchsorted(cells), mode="clip") == cells] = 0.0
             self.scans += 1
             _count(self.table, cells, share, self.scans)
 
@@ -91,7 +92,9 @@ def cells_of(places: np.ndarray, size: float) -> np.ndarray:
 
 
 @kernel
-def _excess(table: np.ndarray, cells: np.ndarray, scan: int, usual: float, area: float, spread: np.ndarray) -> np.ndarray:
+def _excess(
+    table: np.ndarray, cells: np.ndarray, scan: int, usual: float, area: float, spread: np.ndarray
+) -> np.ndarray:
     excess = np.zeros(len(cells))
     for m, cell in enumerate(cells):
         slot = cell % len(table)

@@ -52,7 +52,7 @@ class TrackerSettings(Settings):
     seed: int = Field(0, ge=0, description="Of the particles' random numbers.")
     sequential: bool = Field(False, description="Update at every report, as the paper's sequential alternative does.")
     latency: float = Field(2.0, ge=0, description="Live feeds: seconds that a step waits for late data.")
-    threads: int | None = Field(None, ge=1, description="For the coordinator's work. Default: one for each core.")
+    threads: int | None = Field(None, ge=1, description="For large steps. Default: one for each core.")
     engine: Literal["local", "ray"] = Field("local", description="One process, or a Ray actor per source.")
 
 

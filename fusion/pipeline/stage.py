@@ -96,16 +96,14 @@ class SourceStage:
             self.feed.tally.note("added to the input behind the checkpoint", "not tracked", found - self.taken)
         return self._answer([], None)
 
-    @_names_source
     def begin(self, alpha: Prediction, delta: Delta) -> Answer:
         """Take the observations up to α's time, and give their γ."""
-        batches = self._take(alpha.time)
-        gammas = self._associate(batches, alpha, delta)
-        answer = self._answer(gammas, self.associator.positions() if self.draws else None)
-        return answer._replace(heard=last_heard(batches[-1])) if batches else answer
+        batches = self.take(alpha.time)
+        return self.answer(batches, self.associate(batches, alpha, delta))
 
+    @_names_source
     @timed("read")
-    def _take(self, time: float) -> list[Batch]:
+    def take(self, time: float) -> list[Batch]:
         assert self.feed
         batches = list(self.feed.take(time))
         self._in_hand = sum(map(len, batches))
@@ -113,9 +111,15 @@ class SourceStage:
         self.time = time
         return batches
 
+    @_names_source
     @timed("associate")
-    def _associate(self, batches: list[Batch], alpha: Prediction, delta: Delta) -> list[Gamma]:
+    def associate(self, batches: list[Batch], alpha: Prediction, delta: Delta) -> list[Gamma]:
         return self.associator.begin(batches, alpha, delta)
+
+    @_names_source
+    def answer(self, batches: list[Batch], gammas: list[Gamma]) -> Answer:
+        answer = self._answer(gammas, self.associator.positions() if self.draws else None)
+        return answer._replace(heard=last_heard(batches[-1])) if batches else answer
 
     @_names_source
     @timed("associate")

@@ -75,6 +75,9 @@ class Stepper(ABC):
     def everyone(self, *arguments: *Each) -> dict[int, tuple[*Each]]:
         return dict.fromkeys(range(len(self.channels)), arguments)
 
+    def begin(self, questions: Questions) -> dict[int, Answer]:
+        return self.ask(SourceStage.begin, questions)
+
     def reaches(self, time: float) -> dict[int, Reach | None]:
         return self.ask(SourceStage.reach, dict.fromkeys(self.sensors, (time,)))
 
@@ -110,7 +113,7 @@ class Stepper(ABC):
         return Step(tracks, self._next_time(), self.failure)
 
     def associate(self, questions: Questions) -> Answers:
-        answers = self.ask(SourceStage.begin, questions)
+        answers = self.begin(questions)
         self._note(answers)
         return {index: answer.gammas for index, answer in answers.items()}
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fusion.algorithm.locality
+import fusion.engines.local
 import fusion.threads
 from fusion import Tracker
 from fusion.inference.messages import Reach
@@ -69,3 +70,15 @@ def test_a_radars_messages_do_not_grow_with_the_coast(monkeypatch):
     short = np.mean(sizes[-8:])
     coast(50)
     assert np.mean(sizes[-8:]) == pytest.approx(short, rel=0.2)
+
+
+def test_sources_on_threads_write_the_same_file(monkeypatch, tmp_path):
+    monkeypatch.setattr(fusion.engines.local, "MANY", 0)
+    scene = {"scenario": "harbour", "duration": 200}
+    sources = [{"type": "sim-radar", "name": str(n), "radar": n} | scene for n in (1, 2)]
+    sources.append({"type": "sim-reports"} | scene)
+    files = [tmp_path / "one.csv", tmp_path / "three.csv"]
+    for threads, file in zip((1, 3), files, strict=True):
+        fusion.run({"tracker": {"threads": threads}, "source": sources}, outputs=[str(file)])
+    assert files[0].read_bytes() == files[1].read_bytes()
+    assert files[0].stat().st_size > 10_000
