@@ -60,7 +60,9 @@ class Alignment:
             self.scans = []
             self.blind = -1.0 if finding.warning else 0.0
             return finding
-        self.blind = self.blind + scans * self.scan_period if hit.mean() < BLIND else 0.0
+        ships = len(np.unique(np.concatenate([scan[0] for scan in self.scans])))
+        blind = hit.mean() < BLIND and ships > 2  # any radar may miss a ship or two
+        self.blind = self.blind + scans * self.scan_period if blind else 0.0
         if self.blind < PATIENCE:
             return Finding()
         return Finding(

@@ -9,6 +9,7 @@ import pytest
 
 import fusion
 from fusion import Tracker
+from fusion.learning.alignment import Alignment
 from tracking.scenes import AIS, RADAR, START, Scene, radar, ticks
 
 VELOCITIES = np.array([4j, 5, -3 + 3j, -6j, 2 - 5j, -5, 4 + 4j, 3])
@@ -93,3 +94,10 @@ def test_calm_traffic_is_tracked_more_closely_once_its_motion_is_learned():
         return np.mean(errors)
 
     assert error(True) < 0.92 * error(False)
+
+
+def test_a_radar_that_misses_its_only_two_ships_is_not_blamed():
+    alignment, ships = Alignment(2.5), np.array([6000, 5000j])
+    for time in ticks(1000):
+        finding = alignment.note(np.arange(2), ships + 3 * time, np.full(2, 3 + 0j), np.empty(0, complex), np.ones(2))
+        assert not finding.warning
