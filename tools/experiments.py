@@ -49,6 +49,7 @@ VARIANTS = {
     "no-tdrs": Variant(reporting=None),
     "particle": Variant({"beliefs": "particle"}, thresholds=(CONFIRM,)),
     "field": Variant({"model": "field"}, thresholds=(CONFIRM,)),
+    "field-untuned": Variant({"model": "field", "acceleration_std": None}, thresholds=(CONFIRM,)),
 }
 NAMES = [*VARIANTS, "stone-soup", "oracle"]
 SLOW = ("particle", "stone-soup")

@@ -26,14 +26,14 @@ app = typer.Typer(help=__doc__, add_completion=False, no_args_is_help=True, pret
 SITES = {"north": 1, "middle": 2, "south": 3}  # each is also its radar's latitude
 CUT = "south"
 HEAD = "10.9.0.100"
-STEP, DELAY_MS, PATIENCE = 2.0, 20, 300.0
+STEP, DELAY_MS, PATIENCE = 2.0, 20, 150.0
 RAY = str(Path(sys.executable).with_name("ray"))
 SOURCES = """
 [[source]]
 type = "radar-csv"
 name = "{name}-radar"
 url = "udp://127.0.0.1:9001"
-header = "time,range_m,bearing_deg"
+header = ["time", "range_m", "bearing_deg"]
 position = {{ lat = {number}, lon = -30 }}
 scan_period = {step}
 max_range = 10000
@@ -43,7 +43,7 @@ resources = {{ {name} = 1 }}
 type = "reports-csv"
 name = "{name}-ais"
 url = "udp://127.0.0.1:9002"
-header = "time,mmsi,lat,lon"
+header = ["time", "mmsi", "lat", "lon"]
 resources = {{ {name} = 1 }}
 """
 
@@ -110,7 +110,7 @@ def _start() -> None:
             f"{there} sh -ec 'ip link set lo up; ip addr add {address}/24 dev far; ip link set far up'\n"
             f"setsid -f {there} sh {name}.sh; setsid -f {there} {sys.executable} {__file__} feed {number}"
         )
-    _until(lambda: all(f"1.0 {name}" in _status() for name in SITES))
+    _until(lambda: Path("log").read_text().count("Ray runtime started") > len(SITES))
     print(f"Round trip: {_round_trip():.0f} ms\n")
     sources = "".join(SOURCES.format(name=name, number=number, step=STEP) for name, number in SITES.items())
     Path("coast.toml").write_text(f"[tracker]\nstep = {STEP}\n{sources}")
@@ -146,10 +146,6 @@ def _rows() -> list[dict[str, str]]:
     return list(csv.DictReader(path.read_text().split("\n")[:-1])) if path.exists() else []
 
 
-def _status() -> str:
-    return subprocess.run([RAY, "status", "--address", f"{HEAD}:6379"], capture_output=True, text=True).stdout
-
-
 def _round_trip() -> float:
     began = time.perf_counter()
     socket.socket().connect_ex((f"10.9.0.{SITES[CUT]}", 1))  # refused, after one round trip
@@ -160,7 +156,7 @@ def _until(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + PATIENCE
     while not condition():
         if time.monotonic() > deadline:
-            sys.exit(f"gave up waiting:\n{Path('log').read_text()}")
+            sys.exit(f"gave up waiting:\n{Path('log').read_text()[-2000:]}")
         time.sleep(0.5)
 
 

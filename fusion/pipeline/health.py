@@ -143,7 +143,7 @@ class Health:
             parts += [f"skipped {tally.skipped.total():,} ({_listed(tally.skipped)})"] if tally.skipped else []
             parts += [f"noted ({_listed(tally.notes)})"] if tally.notes else []
             log.info(f"{name}: " + ", ".join(parts))
-            if learned:
+            if learned and tally.used:
                 lines = [f"    {key} = {float(f'{value + 0:.3g}')}" for key, value in learned.items()]
                 log.info("\n".join([f"  {name} learned these, which may be pasted into its [[source]] table:", *lines]))
         for output in self.outputs:
