@@ -76,6 +76,6 @@ class _InMemory:
     def reassociate(self, deltas: Mapping[int, tuple[Delta]]) -> Answers:
         return {i: self.associators[i].again(*delta) for i, delta in deltas.items()}
 
-    def rest(self, time: float) -> None:
+    def rest(self) -> None:
         for source in self.associators:
             source.problems = []

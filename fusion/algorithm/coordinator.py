@@ -46,8 +46,8 @@ class Sources(Protocol):
     def reassociate(self, deltas: Mapping[int, tuple[Delta]]) -> Answers:
         """Those of the same observations under another δ."""
 
-    def rest(self, time: float) -> None:
-        """The step that ends at `time` needs no more of them."""
+    def rest(self) -> None:
+        """The step needs no more of them."""
 
 
 class Coordinator:
@@ -77,7 +77,7 @@ class Coordinator:
             if not affected:
                 break
             answers |= sources.reassociate({s: (loop.delta.take(questions[s][0].rows),) for s in affected})
-        sources.rest(time)
+        sources.rest()
         gammas = _in_order(answers)
         shares = self._update(alpha, loop.delta, gammas)  # the beliefs, (29)
         self._manage(alpha, loop.delta, gammas, shares)

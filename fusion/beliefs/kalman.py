@@ -14,8 +14,7 @@ MAX_LOG = 150.0
 SHORT = 1 - 1e-13  # of what is taken from a covariance, so that rounding cannot leave it negative
 
 
-@intrinsic
-def on_stack(typing: Any) -> Any:
+def _stack_block(typing: Any) -> Any:
     """Zeros for `carray(on_stack(), (5, 4))`. Unlike an array on the heap, the compiler can keep it in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -23,6 +22,9 @@ def on_stack(typing: Any) -> Any:
         return builder.bitcast(block, context.get_value_type(signature.return_type))
 
     return types.CPointer(types.float64)(), generate
+
+
+on_stack: Any = intrinsic(_stack_block)
 
 
 @part

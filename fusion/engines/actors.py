@@ -3,14 +3,15 @@
 import pickle
 import socket
 from collections.abc import Callable
-from copy import deepcopy
 from typing import Any
 
 import ray
+from ray import cloudpickle
 from ray.exceptions import RayError
 
 from fusion.config.registry import described, load_file
 from fusion.engines.interface import Lost
+from fusion.engines.memory import keep_freed_memory
 from fusion.engines.placement import this_node
 from fusion.errors import ConfigError, FusionError
 from fusion.pipeline.stage import SourceStage
@@ -23,6 +24,7 @@ class Host:
     """An actor's body. Ray restarts it empty, so it says so until it is opened again. Errors come back as values."""
 
     def __init__(self, name: str, plugin_files: dict[str, str], make: bytes) -> None:
+        keep_freed_memory()
         self.name = name
         self.opened = False
         self.node = f"on the node {socket.gethostname()} at {ray.util.get_node_ip_address()}, id {this_node()[:8]}"
@@ -68,10 +70,22 @@ class SourceActor(Host):
             if method is SourceStage.open and not self.prepared:
                 self.inner.prepare()  # it was restarted, perhaps on another node
             self.prepared = True
-            # Ray's arrays are read-only, and numba would compile every kernel again for those.
-            return super().perform(method, deepcopy(arguments))
+            return super().perform(method, arguments)
         except FusionError as error:
             raise type(error)(f"{error} ({self.node})") from None
+
+    def exchange(self, method: Callable[..., Any], *arguments: bytes) -> Any:
+        """`call`, with arguments and result `packed`."""
+        result = self.call(method, *map(pickle.loads, arguments))
+        return result if isinstance(result, FusionError | Lost) else packed(result)
+
+
+def packed(value: Any) -> bytes:
+    """Ray's own packing is slow for many small arrays, and leaves them read-only, for which numba compiles again."""
+    try:
+        return pickle.dumps(value, protocol=5)
+    except (pickle.PicklingError, AttributeError):  # a class that cannot be imported
+        return bytes(cloudpickle.dumps(value))
 
 
 def result_of(reference: Any, name: str) -> Any:

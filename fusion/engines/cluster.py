@@ -22,6 +22,7 @@ from fusion.errors import ConfigError, FusionError
 
 LOOPBACK_ONLY = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # despite its name, on every system
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0", "RAY_DEDUP_LOGS": "0"}
+DIRECT = {"RAY_max_direct_call_object_size": "4000000"}  # bytes; the object store is slower for a radar's messages
 BOOTSTRAP = "ray_bootstrap_config.yaml"
 REFUSED = "might reach off this machine; use --engine local"
 TOKEN = secrets.token_hex(32)  # one for every private Ray of this process, as Ray reads it only once
@@ -62,7 +63,7 @@ def private_ray() -> Iterator[str]:
         if sys.platform != "win32":
             kept["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))
         private = {LOOPBACK_ONLY: "0", "HOME": home, "USERPROFILE": home, "RAY_AUTH_MODE": "token"}
-        with _environment(kept | QUIET | private), _reaped(home):
+        with _environment(kept | QUIET | DIRECT | private), _reaped(home):
             if os.path.abspath(os.path.expanduser("~")) != os.path.abspath(home):
                 raise FusionError(f"Ray cannot be given a home of its own here, and {REFUSED}")
             import_module("ray")

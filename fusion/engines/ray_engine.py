@@ -88,7 +88,7 @@ class RayEngine:
         return self._actor(SourceActor, self.names[index], make, options)
 
     def _actor(self, kind: type[Host], name: str, make: Callable[[], Any], options: dict[str, Any]) -> Any:
-        actor = ray.remote(kind).options(num_cpus=0, max_restarts=-1, **options)
+        actor = ray.remote(kind).options(num_cpus=0, max_restarts=-1, enable_task_events=False, **options)
         return actor.remote(name, self.config.plugin_files, cloudpickle.dumps(make))
 
     def _wait(self, call: Any, name: str) -> Any:

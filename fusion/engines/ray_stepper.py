@@ -1,13 +1,15 @@
 """The source actors, as the coordinator calls them."""
 
+import pickle
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
 import ray
 
-from fusion.engines.actors import result_of
+from fusion.algorithm.coordinator import Questions
+from fusion.engines.actors import packed, result_of
 from fusion.engines.interface import Lost
 from fusion.inference.messages import Reach
 from fusion.pipeline.stage import Answer, SourceStage
@@ -15,15 +17,6 @@ from fusion.pipeline.stepper import Opening, Plan, Result, Stepper
 from fusion.tracks import SLACK
 
 SHARED = 100_000  # bytes from which an argument is stored once for all actors
-
-
-def _size(value: Any) -> int:
-    """The bytes of the arrays in a message."""
-    if isinstance(value, np.ndarray):
-        return value.nbytes
-    if isinstance(value, tuple | list):
-        return sum(map(_size, value))
-    return _size(list(vars(value).values())) if hasattr(value, "__dataclass_fields__") else 0
 
 
 class RayStepper(Stepper):
@@ -37,27 +30,25 @@ class RayStepper(Stepper):
 
     def open_stages(self, openings: Sequence[Opening]) -> dict[int, Answer]:
         self._openings, self._behind = list(openings), {}
-        self._rested: tuple[float, dict[int, Any]] = -np.inf, {}
-        return self._gather(
-            {i: actor.call.remote(SourceStage.open, *openings[i]) for i, actor in enumerate(self.actors)}
-        )
+        self._ahead: tuple[float, dict[int, Reach | None]] = -np.inf, {}
+        return self._gather({index: self._open(index) for index in range(len(self.actors))})
 
     def ask(self, method: Callable[..., Result], arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Result]:
         if method is not SourceStage.again:  # none rejoins in the middle of a step
             for index in [index for index, call in self._behind.items() if ray.wait([call], timeout=0)[0]]:
                 self._gather({index: self._behind.pop(index)})
+        users = Counter(id(value) for own in arguments.values() for value in own)
         stored: dict[int, Any] = {}
         asked = {}
         for index, own in arguments.items():
             for value in own:
                 if id(value) not in stored:
-                    size = _size(value)
-                    stored[id(value)] = ray.put(value) if size > SHARED else value
-                    self.bytes_moved += size
+                    data = packed(value)
+                    stored[id(value)] = ray.put(data) if len(data) > SHARED and users[id(value)] > 1 else data
+                    self.bytes_moved += len(data)
             if index not in self._behind:
-                asked[index] = self.actors[index].call.remote(method, *(stored[id(value)] for value in own))
+                asked[index] = self.actors[index].exchange.remote(method, *(stored[id(value)] for value in own))
         results = self._gather(asked)
-        self.bytes_moved += _size(list(results.values()))
         if method is SourceStage.begin:
             for index in asked.keys() - results.keys():
                 self.actors[index].call.remote(SourceStage.forgo)
@@ -66,30 +57,41 @@ class RayStepper(Stepper):
                 self._openings[index] = (*self._openings[index][:3], saved)
         return results
 
-    def rest(self, time: float) -> None:
-        """With no need to wait. A recording's answer is its reach in the next step, which saves asking."""
-        until = time + self.plan.world.step
-        present = [index for index in range(len(self.actors)) if index not in self._behind]
-        self._rested = until, {index: self.actors[index].call.remote(SourceStage.rest, until) for index in present}
+    def begin(self, questions: Questions) -> dict[int, Answer]:
+        """A recording also gives its reach in the next step, since every call costs about a millisecond."""
+        if self.plan.live:
+            return super().begin(questions)
+        until = questions[0][0].time + self.plan.world.step
+        results = self.ask(SourceStage.begin_and_look, {index: (*own, until) for index, own in questions.items()})
+        self._ahead = until, {index: results[index][1] for index in self.sensors}
+        return {index: answer for index, (answer, _) in results.items()}
+
+    def rest(self) -> None:
+        """Not worth a call."""
 
     def reaches(self, time: float) -> dict[int, Reach | None]:
-        until, calls = self._rested
-        if self.plan.live or abs(until - time) > SLACK:
-            return super().reaches(time)
-        return self._gather({index: calls[index] for index in self.sensors})
+        until, reaches = self._ahead
+        return reaches if abs(until - time) <= SLACK else super().reaches(time)
 
     def _gather(self, calls: dict[int, Any]) -> dict[int, Any]:
-        """The results are copied, as `SourceActor` copies its arguments."""
         if self.deadline is None:
-            return {index: deepcopy(result_of(call, self.names[index])) for index, call in calls.items()}
+            return {index: self._result(index, call) for index, call in calls.items()}
         ready = ray.wait(list(calls.values()), num_returns=len(calls), timeout=self.deadline)[0] if calls else []
         results = {}
         for index, call in calls.items():
             try:
                 if call in ready:
-                    results[index] = deepcopy(result_of(call, self.names[index]))
+                    results[index] = self._result(index, call)
                 else:
                     self._behind[index] = call
             except Lost:
-                self._behind[index] = self.actors[index].call.remote(SourceStage.open, *self._openings[index])
+                self._behind[index] = self._open(index)
         return results
+
+    def _result(self, index: int, call: Any) -> Any:
+        data = result_of(call, self.names[index])
+        self.bytes_moved += len(data)
+        return pickle.loads(data)
+
+    def _open(self, index: int) -> Any:
+        return self.actors[index].exchange.remote(SourceStage.open, *map(packed, self._openings[index]))

@@ -101,6 +101,9 @@ class SourceStage:
         batches = self.take(alpha.time)
         return self.answer(batches, self.associate(batches, alpha, delta))
 
+    def begin_and_look(self, alpha: Prediction, delta: Delta, until: float) -> tuple[Answer, Reach | None]:
+        return self.begin(alpha, delta), self.reach(until)
+
     @_names_source
     @timed("read")
     def take(self, time: float) -> list[Batch]:
@@ -131,10 +134,9 @@ class SourceStage:
         assert self.feed
         self.feed.tally.reject("its actor missed the step", f"at time {self.time:.0f}", self._in_hand)
 
-    def rest(self, until: float) -> Reach | None:
-        """The step is over. Decode the next one's input while the coordinator works."""
+    def rest(self) -> None:
+        """The step is over, so its memory can go."""
         self.associator.problems = []
-        return self.reach(until)
 
     @_names_source
     @timed("read")

@@ -81,8 +81,8 @@ class Stepper(ABC):
     def reaches(self, time: float) -> dict[int, Reach | None]:
         return self.ask(SourceStage.reach, dict.fromkeys(self.sensors, (time,)))
 
-    def rest(self, time: float) -> None:
-        self.ask(SourceStage.rest, self.everyone(time + self.plan.world.step))
+    def rest(self) -> None:
+        self.ask(SourceStage.rest, self.everyone())
 
     def open(self, saved: dict[str, Any] | None) -> Step:
         """Start, or go back to what `save` gave."""
