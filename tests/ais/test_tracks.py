@@ -88,6 +88,7 @@ def test_ship_and_aircraft_never_share_a_track(track, tmp_path):
     assert len({track[0] for track in tracks}) == 2
 
 
+@pytest.mark.slow
 def test_replay_of_a_timeless_log_from_standard_input(fusion_command):
     failed = fusion_command("replay", "-", "-o", "-", input=P, status=1)
     assert "--set start=" in failed.stderr
@@ -95,6 +96,7 @@ def test_replay_of_a_timeless_log_from_standard_input(fusion_command):
     assert "2024-03-01T12:00:10" in done.stdout and str(SHIP) in done.stdout
 
 
+@pytest.mark.slow
 def test_live_tracks_keep_ageing_when_their_feeds_fall_silent(tmp_path):
     ship, aircraft = position(), message(2, None, speed=0, course=0, lat=55.5, lon=11.25)
     with server([f"{ship}\n".encode()]) as ais, server([f"{aircraft}\n".encode()]) as adsb:

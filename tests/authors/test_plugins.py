@@ -72,6 +72,7 @@ def seeing(folder):
     return os.environ | {"PYTHONPATH": str(folder)}
 
 
+@pytest.mark.slow
 def test_the_installed_example_improves_tracks_on_both_engines(scene, fusion_command):
     pip_install("--no-deps", "--target", scene / "site", shutil.copytree(EXAMPLE, scene / "example"))
     fusion_command("run", "radar.toml", "-o", "alone.csv")
@@ -81,6 +82,7 @@ def test_the_installed_example_improves_tracks_on_both_engines(scene, fusion_com
     assert mean_error(scene / "local.csv") < 0.5 * mean_error(scene / "alone.csv")
 
 
+@pytest.mark.slow
 def test_a_local_file_is_a_plugin_on_both_engines(scene, fusion_command):
     (scene / "own").mkdir()  # not the working folder, from which Python might import it anyway
     shutil.copy(EXAMPLE / "fusion_bearing.py", scene / "own" / "camera.py")

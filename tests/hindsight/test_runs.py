@@ -49,6 +49,7 @@ def written(folder, config, names=FILES, **options):
     return [(folder / name).read_bytes() for name in names]
 
 
+@pytest.mark.slow
 def test_many_steps_at_once_are_written_as_one_at_a_time_would_be(tmp_path):
     config = {"source": [archive(tmp_path / "in.csv", fleet(4, 5).assign(name='=A "B", C'))]}
     assert written(tmp_path, config) == written(tmp_path, config, speed=1e9)
@@ -111,6 +112,7 @@ class Death(BaseException):
 
 
 @pytest.mark.parametrize("sensor", [False, True])
+@pytest.mark.slow
 def test_a_run_that_dies_again_and_again_ends_with_the_same_files(tmp_path, small_tasks, monkeypatch, sensor):
     sources = [files_of(tmp_path, fleet(3, 10) if sensor else fleet(6, 30), 3)]
     config = {"source": sources + [radar(tmp_path, sail(SCANS, course=200, noise=20))] * sensor}

@@ -65,6 +65,7 @@ def test_targets_that_the_filter_exchanged_are_given_back():
     assert np.abs(np.setdiff1d(found["time"], mended["time"]) - START).max() < 60
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_how_the_estimates_were_cut(tmp_path, monkeypatch):
     source = radar(tmp_path, sail(SCANS[:50], noise=20), sail(SCANS[10:], noise=20, origin=(55.05, 11.0), seed=1))
     whole = run(tmp_path, source, acceleration_std=0.05)

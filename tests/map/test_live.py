@@ -23,6 +23,7 @@ def live(port):
         yield writer
 
 
+@pytest.mark.slow
 def test_the_browser_follows_the_run_and_says_when_it_stops(page, port, harbour):
     from playwright.sync_api import expect
 

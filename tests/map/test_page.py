@@ -190,6 +190,7 @@ def test_tiles_come_from_the_address_given(page, show, harbour):
     expect(page.locator(".leaflet-control-attribution")).to_contain_text("© <u>Us</u>")
 
 
+@pytest.mark.slow
 def test_a_million_rows_make_a_page_that_works(page, show, make_tracks, tmp_path):
     rng = np.random.default_rng(0)
     start, velocity = rng.uniform(0, 1, (2, 1000)), rng.normal(0, 2e-4, (2, 1000))

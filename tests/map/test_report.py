@@ -35,6 +35,7 @@ def test_truth_of_another_day_still_gives_a_picture(fusion_command, tracks, tmp_
     assert list(content_of(tmp_path / "report.html")["scores"]) == ["Not scored"]
 
 
+@pytest.mark.slow
 def test_a_configuration_is_drawn_with_its_plots_and_scores(fusion_command, tmp_path):
     fusion_command("simulate", "harbour", "scene", "--duration", 120)
     fusion_command("report", "scene/config.toml", "--truth", "scene/truth.csv", "-o", "run.html")

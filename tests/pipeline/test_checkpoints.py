@@ -25,6 +25,7 @@ EVENTS = {"type": "events", "path": "events.csv"}
     ],
     ids=["field", "paper", "particles"],
 )
+@pytest.mark.slow
 def test_a_run_that_is_stopped_and_then_killed_ends_with_the_same_bytes(bench, scenario, tracker, stop):
     bench.configure(scene(scenario), [*SINKS, PAGE, EVENTS, GATE], **tracker)
     bench.run()
@@ -61,6 +62,7 @@ def test_a_second_signal_stops_a_step_that_hangs(bench):
 
 
 @pytest.mark.parametrize(("limit", "full"), [(60_000, "out.csv"), (3_000, "state")])
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_the_run_can_be_resumed(bench, limit, full):
     bench.configure(scene(), [CSV])
     bench.run()

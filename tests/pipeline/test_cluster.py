@@ -12,6 +12,8 @@ import pytest
 
 from pipeline.bench import PATIENCE, free_port, metrics, scene, titled
 
+pytestmark = pytest.mark.slow
+
 ARCHIVE = "time,mmsi,lat,lon\n" + "".join(f"{1717243201 + 10 * n},211000999,56.2,{10 + n * 1e-4}\n" for n in range(39))
 
 

@@ -11,11 +11,14 @@ import pytest
 
 from pipeline.bench import running, scene, titled, until
 
+pytestmark = pytest.mark.slow
+
 ISOLATED = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 CALLS = "trace=connect,bind,listen,sendto,sendmsg,sendmmsg"
 TRACED = ["strace", "-f", "-yy", "--seccomp-bpf", "-e", CALLS, "-s", "0", "-o", "trace"]
 
 
+@pytest.mark.loopback
 def test_it_stays_on_loopback_and_says_nothing_of_itself(bench):
     probe = [*ISOLATED, *TRACED, "true"]
     if not shutil.which("unshare") or subprocess.run(probe, cwd=bench.folder, capture_output=True).returncode:

@@ -4,6 +4,7 @@ import signal
 from datetime import datetime
 
 import numpy as np
+import pytest
 
 from pipeline.bench import free_port, metrics
 
@@ -12,6 +13,7 @@ def beacons(name, ship, **more):
     return {"type": "beacons", "name": name, "ship": ship, **more}
 
 
+@pytest.mark.slow
 def test_a_stalled_source_holds_no_step_and_health_tells_of_late_data(bench):
     with (bench / "probes.py").open("a") as plugin:
         plugin.write("import fusion.pipeline.health\nfusion.pipeline.health.LOG_PERIOD = 0.5\n")
@@ -44,6 +46,7 @@ def test_a_stalled_source_holds_no_step_and_health_tells_of_late_data(bench):
     assert np.abs([float(row["lon"]) for row in rows] - east).max() < 1e-4
 
 
+@pytest.mark.slow
 def test_track_ids_survive_a_kill_and_a_restart_from_the_checkpoint(bench):
     bench.configure([beacons("first", 1), beacons("second", 2)], step=0.5, latency=0.1)
     (bench / "first.stall").touch()  # so that a fresh start would number them the other way round

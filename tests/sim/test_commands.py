@@ -12,6 +12,7 @@ from fusion_score import read_trajectories
 CONFIGS = Path(__file__).parents[2] / "configs"
 
 
+@pytest.mark.slow
 def test_the_demo_tracks_the_harbour_and_draws_it(fusion_command, tmp_path):
     printed = fusion_command("demo").stdout
     assert float(re.search(r"Time on target +(\S+)", printed)[1]) > 0.95
@@ -21,6 +22,7 @@ def test_the_demo_tracks_the_harbour_and_draws_it(fusion_command, tmp_path):
 
 
 @pytest.mark.parametrize(("scenario", "least"), [("harbour", 0.85), ("paper", 0.7), ("hf", 0.75)])
+@pytest.mark.slow
 def test_a_ready_configuration_tracks_as_the_scenarios_files_do(fusion_command, tmp_path, scenario, least):
     fusion_command("simulate", scenario, ".", "--duration", 600)
     fusion.run(tmp_path / "config.toml")

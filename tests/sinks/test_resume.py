@@ -59,6 +59,7 @@ def disk_full_at(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@pytest.mark.slow
 def test_kills_change_no_byte(written, tmp_path):
     folder = tmp_path / "killed"
     folder.mkdir()
