@@ -3,7 +3,6 @@
 import logging
 import math
 import operator
-import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -26,6 +25,7 @@ from fusion.pipeline.outputs import Output, PipeClosed
 from fusion.pipeline.pace import Pace
 from fusion.pipeline.stepper import Plan, Report, Step, Stepper
 from fusion.stopwatch import stopwatch, timed
+from fusion.threads import cores
 from fusion.tracks import Tracks
 
 log = logging.getLogger("fusion")
@@ -85,7 +85,7 @@ def run_loaded(
         if engine == "ray":
             from fusion.engines.cluster import ray_session
 
-            stack.enter_context(ray_session(ray_address, _processors() if hindsight else len(loaded.sources) + 1))
+            stack.enter_context(ray_session(ray_address, cores() if hindsight else len(loaded.sources) + 1))
         if isinstance(job, Run):
             return _complete(job, engine)
         return job.complete(partial(_workers, loaded, engine), partial(_filter, job.health, job.pace.stopping, engine))
@@ -118,10 +118,6 @@ def _workers(config: Config, engine: str, folder: Path) -> Callable[[Iterable[Ca
 
         return RayTasks(config, folder)
     return partial(map, operator.call)
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Run:

@@ -60,8 +60,7 @@ def _overlapping(earlier: Births, later: Births) -> tuple[np.ndarray, np.ndarray
     outline = np.zeros((len(earlier.key), OUTLINE))
     outline[:, [XX, XY, YY]] = earlier.covariance[:, [0, 0, 1], [0, 1, 1]]
     likely, spread = (earlier.existence > 0.5).nonzero()[0], later.covariance[:, [0, 0, 1], [0, 1, 1]]
-    # Copies, as Ray's arrays are read-only and would need kernels of their own.
-    return gate(likely, earlier.place.copy(), outline, later.place.copy(), spread.copy(), np.zeros(len(spread)))
+    return gate(likely, earlier.place, outline, later.place, spread.copy(), np.zeros(len(spread)))
 
 
 def initiate(
