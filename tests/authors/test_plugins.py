@@ -92,6 +92,7 @@ def test_a_local_file_is_a_plugin_on_both_engines(scene, fusion_command):
     assert local.count("camera") > 2 * STEPS
 
 
+@pytest.mark.slow
 def test_the_core_counts_what_the_released_example_does_not_check(scene, fusion_command):
     header, *rows = (scene / "camera.csv").read_text().splitlines()
     (scene / "camera.csv").write_text("\n".join([header, *rows, f"{START + 590},nan", "nan,1", f"{START},1"]))
@@ -100,6 +101,7 @@ def test_the_core_counts_what_the_released_example_does_not_check(scene, fusion_
     assert f"camera: read {len(rows) + 3}, used {len(rows)}, rejected 3" in said
 
 
+@pytest.mark.slow
 def test_a_plugin_that_fails_to_import_is_named_and_the_others_work(scene, fusion_command):
     record = scene / "site" / "fusion_sonar-1.0.dist-info"
     record.mkdir(parents=True)

@@ -35,6 +35,7 @@ def test_one_wild_position_and_one_cut_line_leave_a_track_in_place(fusion_comman
     assert len(rows) == 10
 
 
+@pytest.mark.slow
 def test_a_file_with_nothing_usable_says_why(fusion_command, tmp_path):
     (tmp_path / "ais.csv").write_text("time,mmsi,lat,lon\nyesterday,219000123,55.5,11.25\n")
     assert "ais.csv:2 ('yesterday')" in fusion_command("replay", "ais.csv", "-o", "tracks.csv", status=1).stderr

@@ -94,6 +94,7 @@ def test_zooming_keeps_targets_in_place(page, show, harbour):
     assert pixel_of(page, 50.01, -0.958) == pytest.approx(before, abs=1)
 
 
+@pytest.mark.slow
 def test_play_runs_from_the_start_to_the_end_in_forty_seconds(page, show, harbour):
     show(harbour)
     page.clock.install(time=0)

@@ -46,6 +46,7 @@ def test_a_configuration_is_drawn_with_its_plots_and_scores(fusion_command, tmp_
     assert not (tmp_path / "scene/tracks.csv").exists()
 
 
+@pytest.mark.slow
 def test_an_image_is_chosen_by_its_extension(fusion_command, tracks, tmp_path):
     fusion_command("report", tracks, "-o", "run.PNG")
     assert imread(tmp_path / "run.PNG").shape[:2] == (1105, 1560)

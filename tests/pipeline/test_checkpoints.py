@@ -52,6 +52,7 @@ def test_a_run_that_is_stopped_and_then_killed_ends_with_the_same_bytes(bench, s
     assert bench.take(*FILES, "out.html", "events.csv") == whole
 
 
+@pytest.mark.slow
 def test_a_second_signal_stops_a_step_that_hangs(bench):
     bench.configure(scene())
     bench.hold(100)

@@ -113,6 +113,7 @@ def test_input_with_nothing_usable_fails(bench):
     assert not (bench / "out.csv").exists()
 
 
+@pytest.mark.slow
 def test_replay_reads_what_it_cannot_recognise_once_it_is_given_the_type(fusion_command, tmp_path):
     archive(tmp_path / "in.csv", 0, header="when,mmsi,lat,lon")
     assert "--set type=reports-csv" in fusion_command("replay", "in.csv", status=1).stderr

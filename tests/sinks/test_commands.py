@@ -27,6 +27,7 @@ def config(tmp_path):
     return tmp_path / "run.toml"
 
 
+@pytest.mark.slow
 def test_one_run_feeds_files_standard_output_and_a_socket(config, fusion_command, tmp_path):
     config.write_text(CONFIG.replace("1.0", "60.0"))
     with socket.create_server(("127.0.0.1", 0)) as server:
@@ -44,6 +45,7 @@ def test_one_run_feeds_files_standard_output_and_a_socket(config, fusion_command
     assert sorted(feature["properties"]["identity"] for feature in features) == ["211000001", "211000002"]
 
 
+@pytest.mark.slow
 def test_a_period_thins_one_sink_and_hides_no_end(config, fusion_command, tmp_path):
     sinks = '[[sink]]\ntype = "tll"\npath = "t.nmea"\nperiod = 3\n[[sink]]\ntype = "csv"\npath = "t.csv"\n'
     config.write_text(CONFIG + sinks + '[[sink]]\ntype = "jsonl"\npath = "t.jsonl"\nperiod = 97\nannounce_ends = true')

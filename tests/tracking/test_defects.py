@@ -182,6 +182,7 @@ def test_the_summary_counts_what_the_tracker_set_aside(fusion_command, tmp_path)
     assert "longer than coast" not in summary
 
 
+@pytest.mark.slow
 def test_one_warning_says_what_to_set_when_most_gaps_exceed_coast(fusion_command, tmp_path):
     times = np.arange(10.0, 12000, 1200)
     write_log(tmp_path / "log.csv", times, 4 * times)
