@@ -23,7 +23,8 @@ TIMES = np.arange(1.0, DELAY + 3)  # long enough for a clutter map to start
 
 class _Radar(RangeBearing, Source):
     def read(self, tally: Tally) -> Iterator[Scan]:
-        return (Scan(time, (0.0, 0.0), np.array([[1000.0, 0.0], [1000.0, 90.0]])) for time in TIMES)
+        plots = np.array([[1000.0, 0.0], [1000.0, 90.0], [1000.0, 180.0]])  # the last is a dark boat
+        return (Scan(time, (0.0, 0.0), plots) for time in TIMES)
 
 
 class _Beacons(ReportingSystem, Source):
