@@ -24,7 +24,8 @@ def test_it_stays_on_loopback_and_says_nothing_of_itself(bench):
     if not shutil.which("unshare") or subprocess.run(probe, cwd=bench.folder, capture_output=True).returncode:
         pytest.skip("needs strace, ip and a network namespace")
     bench.configure(scene(duration=60.0)[2:])
-    log = bench.run("--engine", "ray", prefix=[*ISOLATED, *TRACED])
+    quiet = os.environ | {"PYTHONWARNDEFAULTENCODING": ""}  # or the libraries warn of their own files
+    log = bench.run("--engine", "ray", prefix=[*ISOLATED, *TRACED], env=quiet)
     trace = re.sub(
         r"bind\(\d+<TCP.*", "", (bench / "trace").read_text()
     )  # older Rays bind anywhere to find a free port
