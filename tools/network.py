@@ -1,9 +1,11 @@
 """A coast of radars that each see their own ships: how it scales, and what Ray and more cores add. It needs Linux."""
 
+import math
 import os
 import statistics
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,9 +14,11 @@ import typer
 from typer import Context, Option
 
 import fusion
+import fusion.engines.local
 import fusion.threads
 from figures import accuracy, growth, show, speed, stages
 from fusion import ReportingSystem
+from fusion.pipeline.health import Health
 from fusion_sim import Simulation
 from fusion_sim.traffic import MARGIN, OpenSea
 from workbench import STEP, Timing, Workbench, in_fresh_process, time_command, timed
@@ -84,7 +88,7 @@ def shares(context: Context, radars: Counts = None, steps: Count = 60) -> None:
     for count in radars or (20, 200):
         timing = in_fresh_process(_divide, _coast(context.obj, 2, 8), _coast(context.obj, count, steps))
         summary, threaded = timing.result
-        whole, written = summary["seconds"], summary["stages"]["write"]
+        whole, written = sum(summary["stages"].values()), summary["stages"]["write"]
         serial = (summary["serial_seconds"] - threaded) / whole
         parts = {
             "Sources": (summary["stages"]["read"] + summary["stages"]["associate"]) / whole,
@@ -98,17 +102,14 @@ def shares(context: Context, radars: Counts = None, steps: Count = 60) -> None:
 
 
 @app.command()
-def engines(context: Context, radars: Count = 20, steps: Count = 200) -> None:
-    """Ray on every core against `local` on one. Taking away a short run leaves out what is done only once."""
+def engines(context: Context, radars: Count = 20, steps: Count = 50) -> None:
+    """Ray on every core against `local` on one, after the first steps."""
     bench, cores = context.obj, os.sched_getaffinity(0)
-    short, long = _coast(bench, radars, SETTLING), _coast(bench, radars, SETTLING + steps)
+    config = _coast(bench, radars, SETTLING + steps)
     rows, ratios = [], []
     for _ in range(bench.repeats):
-        one, many = (
-            in_fresh_process(_on, own, long, engine).result["seconds"]
-            - in_fresh_process(_on, own, short, engine).result["seconds"]
-            for own, engine in (({min(cores)}, "local"), (cores, "ray"))
-        )
+        one = in_fresh_process(_on, {min(cores)}, config, "local").seconds
+        many = in_fresh_process(_on, cores, config, "ray").seconds
         ratios.append(one / many)
         times = {"`local`, ms a step": f"{1000 * one / steps:.0f}", "Ray, ms a step": f"{1000 * many / steps:.0f}"}
         rows.append(times | {"Times as fast": f"{ratios[-1]:.2f}"})
@@ -129,11 +130,14 @@ def _coast(bench: Workbench, radars: int, steps: int) -> Path:
 
 def _on(cores: set[int], config: Path, engine: str) -> Timing:
     os.sched_setaffinity(0, cores)
-    return timed(fusion.run, config, engine=engine)
+    times, stepped = [], Health.stepped
+    Health.stepped = lambda *arguments: (times.append(time.perf_counter()), stepped(*arguments))
+    return replace(timed(fusion.run, config, engine=engine), seconds=times[-1] - times[SETTLING - 1])
 
 
 def _divide(warm_up: Path, config: Path) -> Timing:
     pool = InTurn()
+    fusion.engines.local.MANY = math.inf  # the sources are counted apart
     fusion.threads._pool = lambda *_: pool
     fusion.run(warm_up)
     return timed(lambda: (fusion.run(config), pool.seconds))
