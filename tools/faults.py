@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -38,10 +39,10 @@ class Kind(NamedTuple):
 
 
 KINDS = (
-    Kind("--engine local", ("launcher",), 90),
-    Kind("--engine ray", ("launcher", "SourceActor", "CoordinatorActor"), 40),
+    Kind("--engine local", ("launcher",), 110),
+    Kind("--engine ray", ("launcher", "SourceActor", "CoordinatorActor"), 25),
     Kind("--engine local --hindsight", ("launcher",), 55),
-    Kind("--engine ray --hindsight", ("launcher", "any worker"), 15),
+    Kind("--engine ray --hindsight", ("launcher", "any worker"), 10),
 )
 
 
@@ -111,7 +112,7 @@ def campaign(config: Path, kind: Kind, kills: int, rng: random.Random) -> tuple[
             time.sleep(rng.uniform(0, WINDOW))
             if run.kill(victim := rng.choice(kind.victims), rng):
                 done[victim] += 1
-                print(f"{kind.options}: kill {done.total()} of {kills}, a {victim}", file=sys.stderr)
+                print(f"{kind.options}: kill {done.total()} of {kills}: {victim}", file=sys.stderr)
         files = run.finish()
         rows = Counter(files[CSV].splitlines())
         lost, added = lost + (wanted - rows).total(), added + (rows - wanted).total()
@@ -124,6 +125,7 @@ def campaign(config: Path, kind: Kind, kills: int, rng: random.Random) -> tuple[
         "Rows repeated or changed": str(added),
         "Files that differ": f"{differing} of {rounds * len(whole)}",
     }
+    print(row, file=sys.stderr)
     return row, differing
 
 
@@ -149,9 +151,11 @@ def main(
     with tempfile.TemporaryDirectory() as folder:
         scene = [*FUSION, "simulate", "harbour", folder, "--seed", str(seed), "--duration", "3600"]
         subprocess.run(scene, check=True, capture_output=True)
-        config, rng = Path(folder, "config.toml"), random.Random(seed)
+        config = Path(folder, "config.toml")
         as_asterix(config, "headland")
-        results = [campaign(config, kind, round(share * kind.kills), rng) for kind in KINDS]
+        with ThreadPoolExecutor(3) as pool:
+            jobs = [pool.submit(campaign, config, k, round(share * k.kills), random.Random(seed)) for k in KINDS]
+            results = [job.result() for job in jobs]
     print(markdown([row for row, _ in results]))
     sys.exit(any(differing for _, differing in results))
 
