@@ -79,7 +79,9 @@ class Round:
         with suppress(psutil.Error):
             family = psutil.Process(self.process.pid).children(recursive=True)
             title = WORKER + victim.removeprefix("any worker")
-            if actors := [child for child in family if title in " ".join(child.cmdline())]:
+            titles = {child: " ".join(child.cmdline()) for child in family}
+            # With one of its agents the node dies, and the run ends as it does when its launcher dies.
+            if actors := [child for child, own in titles.items() if title in own and "Agent" not in own]:
                 rng.choice(actors).kill()
                 return True
         return False

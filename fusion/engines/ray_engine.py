@@ -77,10 +77,9 @@ class RayEngine:
                 ray.kill(actor)
 
     def _prepared(self, index: int, call: Any) -> Sensor | ReportingSystem:
-        for attempt in range(7):
+        for _ in range(5):
             with suppress(Lost):
                 return self._wait(call, self.names[index])  # type: ignore[no-any-return]
-            self.stopping.wait(0.2 * 2**attempt)  # while Ray restarts it, calls fail at once
             call = self.actors[index].call.remote(SourceStage.prepare)
         raise FusionError(f"{self.names[index]} dies as it starts; is track-fusion installed on its node?")
 
