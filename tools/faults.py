@@ -127,7 +127,7 @@ def campaign(config: Path, kind: Kind, kills: int, rng: random.Random) -> tuple[
         "Rows repeated or changed": str(added),
         "Files that differ": f"{differing} of {rounds * len(whole)}",
     }
-    print(row, file=sys.stderr)
+    print(row, file=sys.stderr)  # there is no table if another kind of run fails
     return row, differing
 
 

@@ -108,9 +108,10 @@ class FieldPlots(Plots):
         self.detectability.learn(found.probability[tracks[target]].sum(), in_view * beliefs.existence[tracks].sum())
         self._learn_errors(problem, fresh, fresh | (tracks & beliefs.sailed))
         speed = np.sqrt(problem.alpha.outline[:, VX] ** 2 + problem.alpha.outline[:, VY] ** 2)
-        self._learn_clutter(problem, found, fresh, speed > 2 * MAKING_WAY)
+        moving = speed > 2 * MAKING_WAY
+        self._learn_clutter(problem, found, fresh, moving)
         if self.land.in_view:
-            self.land.learn(beliefs.place[fresh & (speed > 2 * MAKING_WAY)])
+            self.land.learn(beliefs.place[fresh & moving])
         self._check_alignment(problem, fresh & (speed > MAKING_WAY))
         self._adopt()
 

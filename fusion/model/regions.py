@@ -47,11 +47,7 @@ class Coverage:
 
     def radius(self, site: np.ndarray) -> float:
         """The chord from the (1, 3) `site` that takes in all of it."""
-        corners = (
-            max(math.dist(corner, site[0].tolist()) for corner in self.region.places.tolist())
-            if self.region
-            else math.inf
-        )
+        corners = np.linalg.norm(self.region.places - site, axis=1).max() if self.region else math.inf
         return float(min(self.range, corners))
 
     def area(self, site: np.ndarray) -> float:
