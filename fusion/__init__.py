@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from fusion.coast import coastline
 from fusion.errors import ConfigError, FusionError
-from fusion.events import Watch
+from fusion.event import Event
+from fusion.events import Alarms, Watch, Zone, closest_approach
 from fusion.hookspecs import hookimpl
+from fusion.model.attributes import Attribute, Length
 from fusion.model.motion import Motion
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
@@ -17,20 +19,26 @@ from fusion.model.sensor import RangeBearing, Sensor
 from fusion.plugin import Sink, Source, Writer
 from fusion.settings import ConfigPath, LatLon, Settings
 from fusion.tally import Tally
-from fusion.tracks import Event, Tracks
+from fusion.tracks import Associations, Particulars, Tracks
 
 if TYPE_CHECKING:
-    from fusion.frames import voyages
+    from fusion.frames import Fused, fuse, voyages
     from fusion.runner import run
     from fusion.tracker import Tracker
 
 __all__ = [
+    "Alarms",
+    "Associations",
+    "Attribute",
     "ConfigError",
     "ConfigPath",
     "Event",
+    "Fused",
     "FusionError",
     "LatLon",
+    "Length",
     "Motion",
+    "Particulars",
     "RangeBearing",
     "ReportingSystem",
     "Reports",
@@ -44,13 +52,17 @@ __all__ = [
     "Tracks",
     "Watch",
     "Writer",
+    "Zone",
+    "closest_approach",
     "coastline",
+    "fuse",
     "hookimpl",
     "run",
     "voyages",
 ]
 
 _NEED_NUMBA = {"Tracker": "fusion.tracker", "run": "fusion.runner", "voyages": "fusion.frames"}
+_NEED_NUMBA |= {"Fused": "fusion.frames", "fuse": "fusion.frames"}
 
 
 def __getattr__(name: str) -> Any:

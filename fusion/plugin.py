@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
+from fusion.errors import ConfigError
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
@@ -69,6 +70,9 @@ class Source(Settings):
 class Writer(ABC):
     """An open sink."""
 
+    rewinds: bool = True
+    """False if what it wrote cannot be taken back. A live run that was killed then gives it no step a second time."""
+
     @abstractmethod
     def write(self, tracks: Tracks) -> None:
         """Take one step's tracks."""
@@ -80,6 +84,9 @@ class Writer(ABC):
     def checkpoint(self) -> Any:
         """Make what was written durable, and return the position to resume from, as plain msgpack data."""
         return None
+
+    def reopen(self) -> None:  # noqa: B027, as most have no file
+        """A live run got SIGHUP: if its file has been renamed, begin another."""
 
     def counts(self) -> dict[str, int]:
         """Figures for the summary and the health endpoint, such as `dropped`."""
@@ -105,6 +112,16 @@ class Sink(Settings):
         """Whether `Tracks.events` and `Tracks.sensors` must be filled. A step with events ignores `period`."""
         return False
 
+    @property
+    def wants_bridges(self) -> bool:
+        """Whether hindsight must give rows between observations. If no sink does, it draws none, which saves time."""
+        return True
+
+    @property
+    def wants_associations(self) -> bool:
+        """Whether `Tracks.associations` must be filled. With `period`, it holds those of the steps in between too."""
+        return False
+
     @classmethod
     def recognise(cls, target: str) -> dict[str, Any] | None:
         """For `-o TARGET`: the settings that write there, or None if it is another sink's."""
@@ -123,3 +140,15 @@ class Sink(Settings):
     @abstractmethod
     def open(self, position: Any = None) -> Writer:
         """Start afresh, or go back to a position that `Writer.checkpoint` gave and discard what came after it."""
+
+    def open_live(self, position: Any, overwrite: bool) -> Writer:
+        """As `open`, in a live run, which cannot be repeated: keep what an earlier one wrote, unless `overwrite`."""
+        return self.open(position)
+
+    def may_replace(self, path: Path) -> bool:
+        """Whether a file that is where it would write is an earlier output, and so not somebody's input."""
+        return True
+
+    def finish(self) -> None:
+        """For `fusion finish`: build the output from what a run that could not do so left behind."""
+        raise ConfigError("that format is written as the run goes, so there is nothing to finish")

@@ -1,7 +1,10 @@
 """The count of what became of a source's records."""
 
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 
 @dataclass
@@ -19,6 +22,9 @@ class Tally:
     """Where each reason first occurred."""
     arrived: float | None = None
     """Unix seconds at which a feed of `fusion.io` received what it last gave, which may have waited since."""
+    itemised: bool = False
+    """Whether the run wants to be told, through `leave_out`, of each observation that is not yielded."""
+    left_out: deque[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=deque)
 
     @property
     def used(self) -> int:
@@ -41,3 +47,9 @@ class Tally:
             self.notes[event] += int(count)
             if where:
                 self.examples.setdefault(event, where)
+
+    def leave_out(self, reason: str, records: ArrayLike, times: ArrayLike = np.nan) -> None:
+        """Name the records that hold an observation which is not yielded, for the associations. It counts nothing."""
+        if self.itemised and np.size(records):
+            records = np.array(records, np.int64, ndmin=1)
+            self.left_out.append((reason, records, np.full(len(records), times, float)))

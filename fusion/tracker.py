@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from fusion.algorithm.coordinator import Answers, Coordinator, Questions
 from fusion.algorithm.parts import Associator, associator
@@ -22,12 +25,23 @@ from fusion.tracks import SLACK, Tracks
 
 
 class Tracker:
-    """Tracks what the named sources observe. The keywords are those of a configuration's `[tracker]` table."""
+    """Tracks what the named sources observe. The keywords are those of a configuration's `[tracker]` table.
+
+    With `associations`, each step's `Tracks.associations` says which observation went to which track. It can be
+    pickled and copied.
+    """
 
     def __init__(
-        self, sources: Mapping[str, Sensor | ReportingSystem], *, motion: Motion | None = None, **settings: Any
+        self,
+        sources: Mapping[str, Sensor | ReportingSystem],
+        *,
+        motion: Motion | None = None,
+        associations: bool = False,
+        **settings: Any,
     ) -> None:
         world = Assumptions.of(validated(TrackerSettings, settings, "Tracker"), list(sources.values()), motion)
+        world = replace(world, associates=associations)
+        self._records = dict.fromkeys(sources, 0)
         channels = channels_of(sources, world.settings)
         self._coordinator = Coordinator(channels, world)
         self._sources = _InMemory([associator(channel, world) for channel in channels])
@@ -41,20 +55,25 @@ class Tracker:
             raise ValueError(f"time must increase: {time} follows {coordinator.time}")
         if unknown := set(observations) - {channel.name for channel in channels}:
             raise ValueError(f"no source is named {unknown.pop()!r}")
-        streams = []
+        streams, records = [], dict(self._records)
         for channel in channels:
             tally = Tally()
             batches = [screen(batch, channel.model, tally) for batch in observations.get(channel.name, ())]
+            for number, batch in enumerate(batches if coordinator.world.associates else ()):
+                if batch is not None and batch.records is None:
+                    batches[number] = replace(batch, records=records[channel.name] + 1 + np.arange(len(batch)))
+                    records[channel.name] += len(batch)
             streams.append(in_order(batch for batch in batches if batch is not None))
             if tally.rejected:
                 raise ValueError(f"{channel.name}: {next(iter(tally.rejected))}")
             if streams[-1] and last_time(streams[-1][-1]) > time + SLACK:
                 raise ValueError(f"{channel.name}: an observation is later than the step's time, {time}")
+        self._records = records
         self._sources.cutters = [Cutter(iter(stream)) for stream in streams]
         sequential = coordinator.world.settings.sequential
         times = [t for stream in streams for t in report_times(stream, time)] if sequential else []
-        for stop in stops(times, coordinator.time, float(time)):
-            coordinator.step(stop, self._sources)
+        coordinator.advance(stops(times, coordinator.time, float(time)), self._sources)
+        self._sources.cutters = []
         return coordinator.tracks()
 
 

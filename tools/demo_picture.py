@@ -9,7 +9,12 @@ from playwright.sync_api import sync_playwright
 from fusion_sim.commands import demo
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "demo.png"
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
     demo(Path(folder))

@@ -1,7 +1,6 @@
 """The coordinator: Algorithm 1 of the paper, but for the part that each source does for itself."""
 
-import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from typing import Any, Protocol
@@ -9,27 +8,24 @@ from typing import Any, Protocol
 import numpy as np
 
 from fusion.algorithm.locality import rows_within
-from fusion.algorithm.parts import PARTS, Named
-from fusion.beliefs import identity
-from fusion.beliefs.records import Births
-from fusion.beliefs.targets import Beliefs, as_data, from_data, renew
+from fusion.algorithm.manager import Manager, Outcome
+from fusion.algorithm.parts import PARTS
+from fusion.algorithm.storing import restored, stored
 from fusion.errors import ConfigError
-from fusion.inference.messages import Delta, Gamma, Prediction, Reach, ScanGamma
+from fusion.inference.messages import Delta, Gamma, Posterior, Prediction, Reach, ScanGamma
 from fusion.inference.outer import FieldLoop, PaperLoop
 from fusion.inference.prediction import predict
 from fusion.inference.update import update
 from fusion.management.confirmation import observed, shown
 from fusion.management.estimates import Estimator
-from fusion.management.initiation import NO_BIRTHS, NO_ROWS, alive, distinct_births, initiate
-from fusion.management.merging import merge_tentative
-from fusion.model.assumptions import MAX_SOURCES, MAX_TARGETS, OUTER_ITERATIONS, Assumptions
+from fusion.management.initiation import NO_ROWS
+from fusion.model.assumptions import MAX_SOURCES, OUTER_ITERATIONS, Assumptions
 from fusion.model.channel import Channel
 from fusion.model.sensor import Sensor
 from fusion.stopwatch import stopwatch, timed
 from fusion.threads import each, pieces
-from fusion.tracks import Observed, Tracks, subset
+from fusion.tracks import Associations, Observed, Tracks, subset
 
-log = logging.getLogger("fusion")
 Answers = dict[int, list[Gamma]]
 Questions = dict[int, tuple[Prediction, Delta]]
 
@@ -58,19 +54,33 @@ class Coordinator:
         self.world = world = replace(world, motions=copy(world.motions))  # it learns their shares
         self.parts = PARTS[world.settings.model](channels, world)
         self.estimator = Estimator(channels, world)
-        width = min(len(world.reporting) + 1, len(channels))
-        self.beliefs = initiate(NO_BIRTHS, NO_ROWS, channels, self.parts.chains.prior, width, world, 0.0, 0)
+        self.manager = Manager(self.parts, self.estimator)
+        self.targets = self.manager.nobody()
         self.time: float | None = None
-        self.serials = self.track_ids = 0
         self.seconds = stopwatch()
-        self._ended = [NO_ROWS]
-        self._crowded = False
+        self._outcomes: list[Outcome] = []
 
-    def step(self, time: float, sources: Sources) -> None:
+    def advance(self, times: Iterable[float], sources: Sources) -> None:
+        """Take a step to each of these times. Only a sequential tracker has more than one."""
+        self._outcomes = [self.step(time, sources) for time in times]
+
+    def step(self, time: float, sources: Sources) -> Outcome:
         """Algorithm 1: take in everything that was observed up to `time`."""
         alpha = self._predict(time)  # α, (20)
+        delta, gammas = self._associate(alpha, sources)  # δ and γ, (22) to (28)
+        posterior = self._update(alpha, delta, gammas)  # the beliefs, (29)
+        return self._manage(alpha, delta, gammas, posterior)
+
+    @timed("predict")
+    def _predict(self, time: float) -> Prediction:
+        dt = self.world.step if self.time is None or not len(self.targets) else time - self.time
+        self.time = time
+        return predict(self.targets, self.parts.chains, self.world, time, dt)
+
+    def _associate(self, alpha: Prediction, sources: Sources) -> tuple[Delta, list[Gamma]]:
+        """The outer loop. The γs come in an order that the sources' own does not change."""
         loop = self.parts.outer_loop(alpha)
-        questions = self._localise(alpha, loop.delta, sources.reaches(time))
+        questions = self._localise(alpha, loop.delta, sources.reaches(alpha.time))
         answers = sources.associate(questions)  # β, the inner loop and γ, (24) to (28)
         for _ in range(OUTER_ITERATIONS - 1):
             affected = self._iterate(loop, _in_order(answers))  # ε and δ, (23) and (22)
@@ -78,15 +88,7 @@ class Coordinator:
                 break
             answers |= sources.reassociate({s: (loop.delta.take(questions[s][0].rows),) for s in affected})
         sources.rest()
-        gammas = _in_order(answers)
-        shares = self._update(alpha, loop.delta, gammas)  # the beliefs, (29)
-        self._manage(alpha, loop.delta, gammas, shares)
-
-    @timed("predict")
-    def _predict(self, time: float) -> Prediction:
-        dt = self.world.step if self.time is None or not len(self.beliefs) else time - self.time
-        self.time = time
-        return predict(self.beliefs, self.parts.chains, self.world, time, dt)
+        return loop.delta, _in_order(answers)
 
     @timed("predict")
     def _localise(self, alpha: Prediction, delta: Delta, reaches: Mapping[int, Reach | None]) -> Questions:
@@ -101,94 +103,72 @@ class Coordinator:
         return loop.iterate(gammas)
 
     @timed("beliefs")
-    def _update(self, alpha: Prediction, delta: Delta, gammas: list[Gamma]) -> list[np.ndarray]:
+    def _update(self, alpha: Prediction, delta: Delta, gammas: list[Gamma]) -> Posterior:
+        self.parts.chains.idle[:] += alpha.seconds
         for gamma in gammas:
-            if isinstance(gamma, ScanGamma):
+            if isinstance(gamma, ScanGamma) and not gamma.repeated:
                 self.parts.chains.prior[gamma.source] = gamma.prior
                 self.parts.chains.idle[gamma.source] = 0.0
         return update(alpha, delta, gammas, self.channels, self.world)
 
     @timed("births and deaths")
-    def _manage(self, alpha: Prediction, delta: Delta, gammas: list[Gamma], shares: list[np.ndarray]) -> None:
-        """Merge, learn, delete and initiate."""
-        beliefs = self.beliefs
-        merge_tentative(beliefs, gammas, shares)
-        self.parts.learn(alpha, delta)
-        kept = alive(beliefs, self.channels, self.world)
-        self._ended.append(beliefs.track_id[~kept & (beliefs.track_id > 0)])
-        keep = kept.nonzero()[0]
-        newborn = self._newborn(gammas, alpha.time, MAX_TARGETS - len(keep))
-        self.beliefs = renew(beliefs, keep, newborn, self.world.threads)
-        self.estimator.take_text(gammas, self.beliefs)
-
-    def _newborn(self, gammas: list[Gamma], time: float, room: int) -> Beliefs | None:
-        births, source = distinct_births(gammas, self.channels)
-        if not len(source):
-            return None
-        if len(source) > room:
-            if not self._crowded:
-                log.warning(f"over {MAX_TARGETS:,} potential targets: the least likely new ones are not started")
-            self._crowded = True
-            best = np.sort(np.argsort(-births.existence, kind="stable")[:room])
-            source, births = source[best], Births(*(column[best] for column in births))
-        priors, width = self.parts.chains.prior, self.beliefs.views.source.shape[1]
-        newborn = initiate(births, source, self.channels, priors, width, self.world, time, self.serials)
-        self.serials += len(source)
-        return newborn
+    def _manage(self, alpha: Prediction, delta: Delta, gammas: list[Gamma], posterior: Posterior) -> Outcome:
+        self.targets, outcome = self.manager.manage(alpha, delta, gammas, posterior)
+        return outcome
 
     @timed("estimates")
     def tracks(self) -> Tracks:
-        """Confirm, and estimate."""
-        beliefs, world = self.beliefs, self.world
-        assert self.time is not None
-        named, ended = self._confirm(self.time)
-        rows = shown(beliefs, world)
-        tracks = self.estimator.tracks(self.time, beliefs, rows, named, self.parts.link_up, ended)
-        return subset(tracks, observed(beliefs, world)[rows]) if world.settings.rows == "observed" else tracks
+        """The estimates of the targets that are shown. It changes nothing."""
+        beliefs, books, world = self.targets.beliefs, self.targets.books, self.world
+        rows = shown(beliefs, books, world).nonzero()[0]
+        rows = rows[books.track_id[rows].argsort(kind="stable")]
+        tracks = self._estimates(rows)
+        return subset(tracks, observed(books, world)[rows]) if world.settings.rows == "observed" else tracks
 
     @timed("estimates")
     def observed(self) -> Observed:
-        """In place of `tracks`, for hindsight: confirm, and estimate every potential target that was just observed."""
-        beliefs, world = self.beliefs, self.world
-        assert self.time is not None
-        named, ended = self._confirm(self.time)
-        rows = observed(beliefs, world).nonzero()[0]
-        tracks = self.estimator.tracks(self.time, beliefs, rows, named, self.parts.link_up, ended)
-        track_id = tracks.track_id * (tracks.existence > world.drop)
-        return Observed(**vars(tracks) | {"track_id": track_id}, serial=beliefs.serial[rows])
+        """In place of `tracks`, for hindsight: the estimates of every potential target that was just observed."""
+        beliefs, books, world = self.targets.beliefs, self.targets.books, self.world
+        rows = observed(books, world).nonzero()[0]
+        tracks = self._estimates(rows)
+        return Observed(
+            **vars(tracks) | {"track_id": tracks.track_id * shown(beliefs, books, world)[rows]},
+            serial=books.serial[rows],
+            origins=np.concatenate([outcome.origins for outcome in self._outcomes]),
+            merged=np.concatenate([outcome.merged for outcome in self._outcomes]),
+        )
 
-    def _confirm(self, time: float) -> tuple[Named, np.ndarray]:
-        """Returns every target's likeliest identity, and the tracks that have ended since the last call."""
-        beliefs = self.beliefs
-        named = identity.estimate(beliefs.keys, beliefs.identity)
-        rows = self.parts.vet(beliefs, named, time)
-        beliefs.track_id[rows] = self.track_ids + 1 + np.arange(len(rows))
-        beliefs.heard[:] = 0
-        self.track_ids += len(rows)
-        ended = np.sort(np.concatenate(self._ended))
-        self._ended = [NO_ROWS]
-        return named, ended
+    def _estimates(self, rows: np.ndarray) -> Tracks:
+        assert self.time is not None
+        ended = np.sort(np.concatenate([outcome.ended for outcome in self._outcomes]))
+        tracks = self.estimator.tracks(self.time, self.targets, rows, self.parts.link_up, ended)
+        tracks = replace(tracks, clutter=self.parts.dense)
+        if not self.world.associates:
+            return tracks
+        parts = [part for outcome in self._outcomes for part in outcome.associations]
+        return replace(tracks, associations=Associations.concatenate(parts))
 
     def save(self) -> dict[str, Any]:
-        """The whole state, as arrays and plain data."""
+        """The whole state, as arrays and plain data. It knows each source by name."""
         return {
-            "beliefs": as_data(self.beliefs),
+            "targets": stored(self.targets, self.channels, self.world),
             "time": self.time,
-            "counters": [self.serials, self.track_ids],
+            "counters": [self.manager.serials, self.manager.track_ids],
             "parts": self.parts.save(),
-            "text": [[dict(known) for known in kind] for kind in (self.estimator.labels, self.estimator.names)],
+            "stations": self.manager.nursery.stations.save(),
+            "text": self.estimator.save(),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.beliefs = from_data(saved["beliefs"], self.world)
+        """The sources and settings may have changed since."""
         self.time = saved["time"]
-        self.serials, self.track_ids = saved["counters"]
+        self.targets = restored(saved["targets"], self.channels, self.world, self.time or 0.0)
+        self.manager.serials, self.manager.track_ids = saved["counters"]
         self.parts.restore(saved["parts"])
-        self.estimator.labels, self.estimator.names = ([dict(known) for known in kind] for kind in saved["text"])
+        self.manager.nursery.stations.restore(saved["stations"])
+        self.estimator.restore(saved["text"])
 
 
 def _in_order(answers: Answers) -> list[Gamma]:
-    """Reports first: they are sharp, so little is lost when each update's hypotheses are merged."""
-    return sorted(
-        (gamma for source in sorted(answers) for gamma in answers[source]), key=lambda g: isinstance(g, ScanGamma)
-    )
+    """Reports rank first: they are sharp, so little is lost when each update's hypotheses are merged."""
+    return sorted((gamma for source in sorted(answers) for gamma in answers[source]), key=lambda gamma: gamma.rank)

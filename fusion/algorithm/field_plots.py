@@ -1,180 +1,178 @@
-"""A sensor in the field model: its figures are only where learning starts, and it expects echoes from land."""
+"""A sensor in the field model: a plot may be clutter, land, its own ship, part of a hull or two targets at once."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from fusion.algorithm.plots import Plots, Problem
-from fusion.beliefs.identity import identified
-from fusion.beliefs.records import VX, VY
-from fusion.beliefs.targets import FRESH
-from fusion.inference import linearise
+from fusion.beliefs.books import FRESH, LATELY
+from fusion.beliefs.records import SPREAD, VESSEL, XX, YY
+from fusion.inference import extent
 from fusion.inference.association import Association
 from fusion.inference.beta import by_row
-from fusion.inference.messages import Prediction
-from fusion.inference.scans import Look
-from fusion.learning.alignment import SHIPS, Alignment
-from fusion.learning.bias import Bias
+from fusion.inference.looks import Look
+from fusion.inference.messages import Delta, Prediction, ScanGamma
+from fusion.learning.calibration import Calibration, Lesson
 from fusion.learning.clutter import Clutter, Intensity
-from fusion.learning.detectability import Detectability
-from fusion.learning.echoes import DELAY
 from fusion.learning.land import Land
-from fusion.learning.noise import Noise, vagueness_of
 from fusion.model.assumptions import BIRTHS_PER_FALSE_ALARM, Assumptions
 from fusion.model.channel import Channel
-from fusion.model.geodesy import axes_of
+from fusion.model.errors import GLITCH
+from fusion.model.geodesy import on_plane_of
 from fusion.model.hull import MAKING_WAY
-from fusion.model.sensor import RangeBearing
+from fusion.model.motion import CARRIED, FIXED
+from fusion.model.regions import Coverage
 
-NEARBY = 0.1  # of its range, within which an echo that keeps pace with a sensor is its own
-SAMPLE = 300  # tracks in a scan from which errors are learned
-UNSEEN = "it does not see the ships that report in its coverage"
+ECHOES = 0.02, 0.3  # new fixed echoes to each new vessel: in the clear, and more for each unit of crowding
+INLAND = 0.03  # new vessels on what the coastline calls land, to those at sea: it knows no river or dock
+AGROUND = 8.0  # seconds there in which the odds of a vessel fall by e
+OWN_ECHOES = 10.0, 0.03  # a moving sensor's, to each new vessel beside it; and their reach, as a share of its own
 
 
 class FieldPlots(Plots):
     def __init__(self, channel: Channel, world: Assumptions) -> None:
         super().__init__(channel, world)
-        sensor = self.sensor
-        self.bias = Bias(sensor, sensor.learn_bias)
-        self.noise = Noise(sensor)
-        self.clutter = Clutter(sensor)
-        self.land = Land(sensor, self.coverage)
-        self.detectability = Detectability(sensor)
-        self.alignment = Alignment(sensor.scan_period)
-        self._warnings: dict[bool, str] = {}
+        self.calibration = Calibration(self.sensor)
+        self.clutter = Clutter(self.sensor)
+        self.land = Land(self.sensor, self.coverage)
         self._adopt()
 
     def learned(self) -> dict[str, float]:
-        return (
-            self.noise.learned()
-            | ({"false_alarms": self.clutter.rate} if self.clutter.learns else {})
-            | self.bias.learned()
-        )
+        alarms = {"false_alarms": self.clutter.rate} if self.clutter.learns else {}
+        return self.calibration.noise.learned() | alarms | self.calibration.bias.learned()
 
     def warnings(self, final: bool) -> list[str]:
-        return list(self._warnings.values())
+        return list(self.calibration.warnings.values())
 
     def save(self) -> dict[str, Any]:
-        return {
-            "bias": [self.bias.given.copy(), self.bias.sums.copy()],
-            "noise": self.noise.sums.copy(),
-            "detectability": self.detectability.sums.copy(),
-            "clutter": self.clutter.save(),
-            "fairway": self.land.fairway[self.land.fairway != 0],
-            "alignment": self.alignment.save(),
-        }
+        fairway = self.land.fairway[self.land.fairway != 0]
+        return super().save() | self.calibration.save() | {"clutter": self.clutter.save(), "fairway": fairway}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.bias.given, self.bias.sums = (array.copy() for array in saved["bias"])
-        self.noise.sums = saved["noise"].copy()
-        self.detectability.sums = saved["detectability"].copy()
+        super().restore(saved)
+        self.calibration.restore(saved)
         self.clutter.restore(saved["clutter"])
         self.land.fairway[saved["fairway"] % len(self.land.fairway)] = saved["fairway"]
-        self.alignment.restore(saved["alignment"])
         self._adopt()
 
     def _adopt(self) -> None:
-        self.sensor = self.noise.corrected()
+        calibration = self.calibration
+        self.sensor, self.bias = calibration.noise.corrected(), calibration.bias.estimate()
         if self.channel.learns:
-            self.prior = self.detectability.prior()
-            self.chances = self.channel.chances(0.0) * self.detectability.gain()
+            self.prior = calibration.detectability.prior()
+            self.chances = self.channel.chances(0.0) * calibration.detectability.gain()
 
     def _birth_rate(self) -> float:
-        return BIRTHS_PER_FALSE_ALARM * max(self.clutter.rate, 1)
+        return BIRTHS_PER_FALSE_ALARM * max(min(self.clutter.rate, self.clutter.stated), 1)
 
-    def _clutter(self, look: Look, area: float, targets: float) -> Intensity:
-        on_land = np.zeros(len(look.values))
+    def _intensities(
+        self, look: Look, coverage: Coverage, area: float, expected: float
+    ) -> tuple[Intensity, np.ndarray]:
+        """The coast is the prior of a new target's class."""
+        on_land, radius, rate = np.zeros(len(look.values)), coverage.radius(look.origin), self._birth_rate()
         self.land.survey(look.origin)
         if look.fixes and self.land.in_view:
             on_land = self.land.probability(look.fixes.places, (look.fixes.spread[:, 0] + look.fixes.spread[:, 2]) / 2)
-        return self.clutter.intensity(look, on_land, area, targets)
+        clutter = self.clutter.intensity(look, on_land, area, radius, expected)
+        # Where plots keep appearing, targets do too, unless it is so crowded that none could be told from the rest.
+        rate = rate + BIRTHS_PER_FALSE_ALARM * (clutter.total - clutter.uniform) / (1 + clutter.crowding**2)
+        births = np.outer(rate * (1 - (1 - INLAND) * on_land), VESSEL)
+        births[:, FIXED] = rate * (on_land + self.clutter.learns * (ECHOES[0] + ECHOES[1] * clutter.crowding))
+        if look.fixes and self.clutter.learns and math.hypot(*look.velocity) > MAKING_WAY / 2:
+            reach = np.hypot(look.fixes.still[:, 0], look.fixes.still[:, 1])
+            births[:, CARRIED] = rate * OWN_ECHOES[0] * np.exp(-reach / (OWN_ECHOES[1] * radius))
+        return clutter, births
 
-    def _unmoved(self, alpha: Prediction) -> np.ndarray:
-        return identified(alpha.beliefs.identity) & ~alpha.beliefs.held
+    def _unshadowed(self, look: Look, alpha: Prediction, coverage: Coverage) -> np.ndarray:
+        clear, shadows = super()._unshadowed(look, alpha, coverage), self.calibration.shadows
+        if shadows.known:
+            clear *= shadows.clear(on_plane_of(look.origin, alpha.beliefs.place), coverage.radius(look.origin))
+        return clear * (1 - alpha.beliefs.merged) if self.channel.learns else clear
 
-    def _ashore(self, look: Look, alpha: Prediction) -> np.ndarray:
-        beliefs, ashore = alpha.beliefs, np.zeros(len(alpha.beliefs))
+    def _candidates(self, alpha: Prediction) -> np.ndarray:
+        return super()._candidates(alpha) & ~(_unheld(alpha) & (alpha.outline[:, SPREAD] > GLITCH**2))
+
+    def _gates(self, alpha: Prediction) -> np.ndarray:
+        scale = extent.scales(alpha, self.sensor.longest)
+        outline = extent.widened(alpha.outline, alpha.beliefs.extent, scale, alpha.beliefs.airborne)
+        outline[_unheld(alpha), XX : YY + 1] = 0.0
+        return outline
+
+    def _solve(self, problem: Problem, delta: Delta) -> ScanGamma:
+        """It is asked only once a step, so it learns here too."""
+        look, alpha, pairs = problem[:3]
+        beliefs, books = alpha.beliefs, alpha.books
+        vessel = beliefs.vessel(self.world)
+        tracks = problem.covered & (books.track_id > 0) & (vessel > 0.5)
+        own, hulls = np.ones(len(look.values)), None
+        if look.fixes:
+            hulls = extent.hulls_of(pairs.likelihood, alpha, pairs.target, extent.scales(alpha, self.sensor.longest))
+            own += by_row(pairs.observation[hulls.pairs], hulls.intensity, len(own))
+            # A hull's further plots do not compete with its own first one.
+            pairs.likelihood.log_scale[hulls.pairs] -= np.log1p(
+                -hulls.intensity / own[pairs.observation[hulls.pairs]] + 1e-12
+            )
+        pairs = pairs.weighed(beliefs.states)
+        problem = problem._replace(pairs=pairs)
+        found, hit, matter = self._associate(problem, pairs, own, delta)
+        gamma = self._gamma(problem, found, hit, matter, own)
+        if problem.repeated:
+            return gamma
+
+        gamma.dense, gamma.afloat = problem.clutter.dense, self._afloat(problem, gamma.rows)
+        if look.fixes:
+            gamma.variance = (look.fixes.spread[gamma.observation, 0] + look.fixes.spread[gamma.observation, 2]) / 2
+        if hulls and len(hulls.pairs):
+            rows, likelihood = extent.span_likelihoods(
+                hulls, pairs.target, found.message, problem.chance * problem.clear
+            )
+            gamma.hulls = rows if alpha.rows is None else alpha.rows[rows], likelihood
+        self._learn(problem, found, own, tracks)
+        return gamma
+
+    def _afloat(self, problem: Problem, rows: np.ndarray) -> np.ndarray | None:
+        """A vessel is unlikely on land. So is one in dense clutter that grows vague before it has been shown."""
+        alpha, pairs, crowding = problem.alpha, problem.pairs, problem.clutter.crowding
+        rows = rows if alpha.rows is None else alpha.rows.searchsorted(rows)
+        doubt = np.zeros(len(alpha.books))
+        if np.ndim(crowding) and problem.look.fixes:
+            np.maximum.at(doubt, pairs.target, 1 - 1 / (1 + np.take(crowding, pairs.observation) ** 2))
+            doubt *= _vagueness(alpha, self.sensor.look_period) * (alpha.books.track_id == 0)
         if self.land.in_view:
-            rows = (beliefs.reports == 0).nonzero()[0]
-            covariance = beliefs.states.moments(rows)[1]
-            ashore[rows] = self.land.probability(beliefs.place[rows], (covariance[:, 0, 0] + covariance[:, 1, 1]) / 2)
-        return ashore
+            own = rows[alpha.books.reports[rows] == 0]
+            doubt[own] += self.land.probability(alpha.beliefs.place[own], alpha.beliefs.plot_variance[own] / 4)
+        return np.exp(-doubt[rows] * self.sensor.look_period / AGROUND) if doubt.max(initial=0) > 0.01 else None
 
-    def _learn(self, problem: Problem, found: Association) -> None:
-        beliefs, target = problem.alpha.beliefs, problem.pairs.target
-        tracks = (beliefs.track_id > 0) & problem.covered
-        fresh = tracks & (beliefs.silence <= problem.alpha.seconds + FRESH)
-        in_view = self.channel.chances(problem.alpha.seconds)[-1]
-        self.detectability.learn(found.probability[tracks[target]].sum(), in_view * beliefs.existence[tracks].sum())
-        self._learn_errors(problem, fresh, fresh | (tracks & beliefs.sailed))
-        speed = np.sqrt(problem.alpha.outline[:, VX] ** 2 + problem.alpha.outline[:, VY] ** 2)
-        moving = speed > 2 * MAKING_WAY
-        self._learn_clutter(problem, found, fresh, moving)
+    def _learn(self, problem: Problem, found: Association, own: np.ndarray, tracks: np.ndarray) -> None:
+        look, alpha, pairs = problem[:3]
+        clutter, radius = problem.clutter, self.coverage.radius(look.origin)
+        trust = (np.ones(len(own)) / (1 + clutter.crowding))[pairs.observation]
+        trust *= problem.level[pairs.target, 2:].sum(axis=1)
+        taught = problem.innovation, found.probability, trust, problem.chance, tracks, problem.clear, radius
+        lesson = Lesson(look, alpha, pairs, *taught)
+        self.calibration.learn(lesson, self.channel.chances(0.0)[-1])
+        # A vague target fits any clutter, so it must not take its plots out of the estimate of that.
+        vague = found.probability * _vagueness(alpha, self.sensor.look_period)[pairs.target]
+        vague = by_row(pairs.observation, vague, len(own))
+        self.clutter.learn(look, clutter, found.unexplained / own + vague * bool(look.fixes), self.land.in_view)
         if self.land.in_view:
-            self.land.learn(beliefs.place[fresh & moving])
-        self._check_alignment(problem, fresh & (speed > MAKING_WAY))
+            rows = lesson.believed.nonzero()[0]
+            self.land.learn(alpha.beliefs.place[rows[np.hypot(*alpha.outline[rows, :2].T) > 2 * MAKING_WAY]])
         self._adopt()
 
-    def _learn_errors(self, problem: Problem, fresh: np.ndarray, sound: np.ndarray) -> None:
-        """Each track weighs its plots as if it were alone, since a twin would take those that teach the most."""
-        beliefs, pairs, noise = problem.alpha.beliefs, problem.pairs, np.asarray(self.sensor.noise(), float)
-        rows = (sound & (problem.length == 0)).nonzero()[0]
-        chosen = np.zeros(len(beliefs), bool)
-        chosen[rows[:: len(rows) // SAMPLE + 1]] = True
-        if not len(used := chosen[pairs.target].nonzero()[0]):
-            return
-        target = pairs.target[used]
-        weight = problem.chance[target] * pairs.evidence[used]
-        weight /= (1 - problem.chance + by_row(target, weight, len(beliefs)))[target]
-        in_the_clear = np.minimum(self.clutter.rate / problem.clutter.total[pairs.observation[used]], 1)
-        weight *= in_the_clear * problem.level[target, 2:].sum(axis=1)  # other echoes must not pass for its errors
-        vagueness = vagueness_of(pairs.likelihood.rows, used, beliefs.states.moments(target)[1], noise)
-        error = problem.error[used]
-        self.noise.learn(error, vagueness, noise, weight)
-        if self.bias.learns:
-            self.bias.learn(error, vagueness, noise, weight * fresh[target])
 
-    def _learn_clutter(self, problem: Problem, found: Association, fresh: np.ndarray, moving: np.ndarray) -> None:
-        """A track vouches for its plots if it is known to be there, is seen steadily, or moves over the map."""
-        look, alpha, pairs = problem[:3]
-        beliefs, clutter, intensity = alpha.beliefs, self.clutter, problem.clutter
-        if not clutter.learns:
-            return
-        shown, velocity = beliefs.track_id > 0, alpha.outline[:, VX : VY + 1]
-        tracked = by_row(pairs.observation, found.probability * shown[pairs.target], len(look.values))
-        clutter.learn_rates(intensity, 1 - tracked, self.land.in_view)
-        used = (found.probability > 0.01).nonzero()[0]
-        explained = [pairs.observation[used], beliefs.serial[pairs.target[used]], found.probability[used]]
-        known = fresh | (shown & beliefs.held & (beliefs.reports > 0))
-        if intensity.cells is not None:
-            anchored = (beliefs.sailed | (problem.level[:, -1] > 0.5)) & (problem.ashore < 0.5)
-            vouched = known | (shown & ((beliefs.sailed & moving) | anchored))
-            delay = DELAY * self.sensor.scan_period
-            new = (vouched & moving & (alpha.time - beliefs.born < 1.5 * delay)).nonzero()[0]
-            passed = beliefs.place[new] - delay * np.einsum("ka,kab->kb", velocity[new], axes_of(beliefs.place[new]))
-            clutter.fixed.learn(intensity.cells, explained, beliefs.serial, vouched, passed)
-        if intensity.carried_cells is not None:
-            passing = np.hypot(*(velocity - look.velocity).T) > MAKING_WAY + np.hypot(*look.velocity) / 2
-            far = np.linalg.norm(beliefs.place - look.origin, axis=1) > NEARBY * self.coverage.radius(look.origin)
-            vouched = known | (shown & (passing | far))
-            clutter.carried.learn(intensity.carried_cells, explained, beliefs.serial, vouched, np.empty((0, 3)))
+def _vagueness(alpha: Prediction, period: float) -> np.ndarray:
+    """From 0 to 1, as a target that has had a few scans is known much less well than one plot would place it."""
+    variance, settled = alpha.beliefs.plot_variance, alpha.time - alpha.books.born > 4 * period
+    return np.maximum(1 - 2 * variance / (alpha.outline[:, SPREAD] + 1e-9), 0) * (settled & (variance > 0))
 
-    def _check_alignment(self, problem: Problem, under_way: np.ndarray) -> None:
-        look, alpha = problem[:2]
-        if self.alignment.blind < 0 or not (look.fixes and isinstance(self.sensor, RangeBearing)):
-            return
-        rows = under_way.nonzero()[0][:SHIPS]
-        sites, age = look.origin.repeat(len(rows), axis=0), np.full(len(rows), look.scan_age)
-        state = linearise.on_plane(alpha.beliefs.place, alpha.outline, rows, sites, age, (0.0, 0.0))[0].view(complex)
-        plots = look.fixes.still.view(complex)[:, 0].copy()
-        finding = self.alignment.note(alpha.beliefs.serial[rows], state[:, 0], state[:, 1], plots, self.noise.stated)
-        if finding.rotation and self.bias.learns:
-            self.bias.restart(1, finding.rotation)
-            self.noise.sums[:] = 0
-            self._warnings[True] = f"its bearings read {self.bias.given[1]:.1f} degrees too high, and are now corrected"
-        elif finding.rotation or finding.warning:
-            cause = (
-                finding.warning
-                or f"its bearings read {finding.rotation:.1f} degrees too high; add that to bearing_bias"
-            )
-            self._warnings.setdefault(False, f"{UNSEEN}: {cause}")
+
+def _unheld(alpha: Prediction) -> np.ndarray:
+    """The silent ships that no sensor sees, which are offered only the plots where they should be.
+
+    One Gaussian cannot hold both such a ship and every echo in its wide gate. An echo further off starts a target of
+    its own, and `management.stitching` weighs the two against each other.
+    """
+    books = alpha.books
+    return (books.reports > 0) & (books.silence > FRESH) & (books.echo[:, LATELY] < 0.15)

@@ -1,36 +1,35 @@
 """A reporting system in the field model: with speed and course, and with reports that mislead."""
 
-import math
-
 import numpy as np
 
 from fusion.algorithm.reports import Problem, SelfReports
 from fusion.beliefs import identity as identities
-from fusion.beliefs.records import XX, YY
 from fusion.inference.beta import by_row
 from fusion.inference.clusters import EAST_RATE, NORTH_RATE, RATE_VARIANCE, VARIANCE
 from fusion.inference.messages import Delta, Prediction
-from fusion.model.assumptions import AT_REST, REPORT_BIRTHS
+from fusion.model.assumptions import REPORT_BIRTHS
+from fusion.model.errors import FALSE, anywhere
+from fusion.model.motion import STILL
 from fusion.model.observations import Reports
-
-FIT = 1e-6  # of the density at the middle of a target's gate, below which a cluster does not fit it
 
 
 class FieldReports(SelfReports):
-    def _pose(self, reports: Reports, alpha: Prediction) -> Problem:
-        """A cluster that fits none of its holders starts a rival, and `management.conflicts` decides what that is."""
-        problem = super()._pose(reports, alpha)
-        target, group, _, evidence = pairs = problem.pairs
-        area = math.pi * (alpha.outline[target, XX] + alpha.outline[target, YY] + 2 * problem.state[group, 4])
-        fits = evidence * REPORT_BIRTHS * self.world.step * area > FIT
-        return problem if fits.all() else problem._replace(pairs=pairs.take(fits.nonzero()[0]))
+    def _errors(self, problem: Problem, delta: Delta, hit: np.ndarray) -> np.ndarray | float:
+        """Such a cluster starts a claim, and `management.claims` weighs what kind of error that is."""
+        target, group, _, evidence = problem.pairs
+        (table, starts, _), count = problem.clusters, len(problem.key)
+        gap = table[starts[group + 1] - 1, :3] - problem.alpha.beliefs.place[target]
+        weight = delta.existence[target] * hit * (problem.key[group] >= 0)
+        density = FALSE * anywhere(np.einsum("pa,pa->p", gap, gap)) / (REPORT_BIRTHS * self.world.step)
+        errors = by_row(group, weight * density, count)
+        return errors * (errors > by_row(group, weight * evidence, count))  # one Gaussian cannot be in both places
 
     def _table(self, reports: Reports, time: float) -> np.ndarray:
         table = super()._table(reports, time)
         if reports.speed is not None:
             speed = np.where(np.isfinite(reports.speed), reports.speed, np.nan)
             course = np.nan if reports.course is None else np.radians(reports.course)
-            still = np.isnan(course) & (speed < AT_REST)
+            still = np.isnan(course) & (speed < STILL)
             table[:, EAST_RATE] = np.where(still, 0, speed * np.sin(course))
             table[:, NORTH_RATE] = np.where(still, 0, speed * np.cos(course))
             speed = np.fmax(speed, 0)
@@ -48,7 +47,7 @@ class FieldReports(SelfReports):
         if not self.channel.identity_law[1]:
             law = self.channel.identity_law
             _, mass = identities.match(beliefs.keys, beliefs.identity, self.channel.space, held[0], key[held[1]], law)
-            free[held[1][(mass > 0.9) & (beliefs.track_id[held[0]] > 0)]] = False
+            free[held[1][(mass > 0.9) & (alpha.books.track_id[held[0]] > 0)]] = False
         return free.nonzero()[0], open_to & (beliefs.existence > 0.5)
 
     def _speed_std(self, kind: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The parts in which the paper's model and the field model differ. They are chosen here, once."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,26 +8,38 @@ from fusion.algorithm.field_plots import FieldPlots
 from fusion.algorithm.field_reports import FieldReports
 from fusion.algorithm.plots import Plots
 from fusion.algorithm.reports import SelfReports
-from fusion.beliefs.targets import Beliefs
+from fusion.beliefs import identity
+from fusion.beliefs.targets import Targets
 from fusion.inference import chi
-from fusion.inference.messages import Delta, Prediction
+from fusion.inference.messages import Delta, Gamma, Prediction, ScanGamma
 from fusion.inference.outer import FieldLoop, PaperLoop
 from fusion.inference.prediction import Chains
 from fusion.learning.manoeuvres import Manoeuvres
-from fusion.learning.movement import note_motion
+from fusion.management.claims import settle
 from fusion.management.confirmation import ready
-from fusion.management.conflicts import settle
-from fusion.management.holding import note_holds, reacquire
-from fusion.management.hulls import absorb
+from fusion.management.ghosts import ghosts
 from fusion.management.merging import untangle
-from fusion.management.wakes import Wakes
+from fusion.management.phantoms import note_phantoms
+from fusion.management.stitching import stitch
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
 from fusion.model.sensor import Sensor
 
 Associator = Plots | SelfReports
-Named = tuple[np.ndarray, np.ndarray, np.ndarray]
 SET_ASIDE = "late", "wild position"
+
+
+class Vetted(NamedTuple):
+    """Rows of targets."""
+
+    ready: np.ndarray
+    """To be confirmed."""
+    aside: tuple[np.ndarray, ...] = ()
+    """For each of `SET_ASIDE`, those whose newest reports moved no track."""
+    merged: np.ndarray = np.empty((0, 2), np.int64)
+    """Pairs of one that has ended, and the one that it turned out to be."""
+    ended: np.ndarray = np.empty(0, np.int64)
+    """Ids that targets have given up."""
 
 
 class PaperParts:
@@ -42,24 +54,31 @@ class PaperParts:
         """The seconds for which each source's link has been up."""
         self.set_aside = np.zeros((len(channels), len(SET_ASIDE)), np.int64)
         """By source, the reports that moved no track."""
+        self.dense: dict[str, np.ndarray] = {}
+        """As `Tracks.clutter`."""
 
     def outer_loop(self, alpha: Prediction) -> PaperLoop | FieldLoop:
         return PaperLoop(alpha, self.channels, self.world)
 
-    def learn(self, alpha: Prediction, delta: Delta) -> None:
-        """After the update. The paper is told everything."""
-        note_motion(alpha, self.chains.period, self.longest, self.world)
+    def learn(self, alpha: Prediction, delta: Delta, gammas: list[Gamma], targets: Targets) -> None:
+        """From the posterior. The paper is told everything."""
 
-    def vet(self, beliefs: Beliefs, named: Named, time: float) -> np.ndarray:
-        """The rows of the targets to be confirmed."""
-        return ready(beliefs, self.world).nonzero()[0]
+    def vet(self, targets: Targets, time: float) -> Vetted:
+        return Vetted(ready(targets.beliefs, targets.books, self.world).nonzero()[0])
 
     def save(self) -> dict[str, Any]:
-        return {"priors": self.chains.prior.copy(), "idle": self.chains.idle.copy()}
+        """What is kept of each source, by its name."""
+        columns = {"prior": self.chains.prior, "idle": self.chains.idle, "link_up": self.link_up}
+        columns["set_aside"] = self.set_aside
+        each = {c.name: {key: column[c.index].copy() for key, column in columns.items()} for c in self.channels}
+        return {"sources": each}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.chains.prior[:] = saved["priors"]
-        self.chains.idle[:] = saved["idle"]
+        for channel in (channel for channel in self.channels if channel.name in saved["sources"]):
+            own, index = saved["sources"][channel.name], channel.index
+            self.chains.idle[index], self.link_up[index] = own["idle"], own["link_up"]
+            self.set_aside[index] = own["set_aside"]
+            self.chains.prior[index] = own["prior"] if channel.learns else channel.prior
 
 
 class FieldParts(PaperParts):
@@ -70,53 +89,61 @@ class FieldParts(PaperParts):
         super().__init__(channels, world)
         self.links = dict.fromkeys(world.reporting, chi.LINK_PRIOR)
         """By reporting source, the law of the share of its link that is up."""
-        self.wakes = Wakes()
+        self.unlocated = np.array([isinstance(c.model, Sensor) and not _locates(c.model) for c in channels])
         self.manoeuvres = Manoeuvres(world.motions, world.settings.learn_motion)
 
     def outer_loop(self, alpha: Prediction) -> FieldLoop:
-        self.manoeuvres.expect(alpha.beliefs)
         return FieldLoop(alpha, self.channels, self.links)
 
-    def learn(self, alpha: Prediction, delta: Delta) -> None:
-        self.manoeuvres.learn(alpha.beliefs, alpha.seconds)
-        note_motion(alpha, self.chains.period, self.longest, self.world)
-        note_holds(alpha.beliefs, self.chains.period, alpha.seconds)
-        untangle(alpha)
+    def learn(self, alpha: Prediction, delta: Delta, gammas: list[Gamma], targets: Targets) -> None:
+        beliefs, books = targets.beliefs, targets.books
+        self.manoeuvres.learn(alpha, beliefs, books, beliefs.vessel(self.world))
+        untangle(targets, alpha.outline)
+        if self.links and self.longest.size > len(self.links):
+            note_phantoms(beliefs, books, gammas, alpha.seconds)
         for source, share in delta.link.items():
             self.link_up[source] = self.link_up[source] + alpha.seconds if share > 0.5 else 0.0
+        dense = {self.channels[g.source].name: g.dense for g in gammas if isinstance(g, ScanGamma) and not g.repeated}
+        self.dense = {name: own for name, own in (self.dense | dense).items() if own is not None and len(own)}
 
-    def vet(self, beliefs: Beliefs, named: Named, time: float) -> np.ndarray:
-        space, key, probability = named
-        has_spoken = (probability > 0.9) & (beliefs.track_id > 0)
-        beliefs.existence[has_spoken] = 1.0  # only `coast` ends it
-        verdict = settle(beliefs, space, key, self.wakes, time, self.world)
+    def vet(self, targets: Targets, time: float) -> Vetted:
+        beliefs, books, world = targets.beliefs, targets.books, self.world
+        space, key, _ = identity.estimate(beliefs.keys, beliefs.identity)
+        verdict = settle(targets, space, key, time, world)
         for reason, rows in enumerate((verdict.late, verdict.wild)):
             if len(rows):
-                column = beliefs.views.quiet[rows, : len(self.world.reporting)].argmin(axis=1)
-                np.add.at(self.set_aside[:, reason], beliefs.views.source[rows, column], beliefs.heard[rows])
-        reacquire(beliefs, key, time, self.world)
-        self.wakes.note(beliefs, time)
-        chosen = ready(beliefs, self.world)
-        chosen[verdict.hidden] = False
-        chosen[absorb(beliefs, chosen.nonzero()[0], self.longest, self.chains.period, time)] = False
-        return (chosen & (beliefs.existence > 0)).nonzero()[0]
+                column = books.quiet[rows, : len(world.reporting)].argmin(axis=1)
+                np.add.at(self.set_aside[:, reason], beliefs.views.source[rows, column], books.news[rows])
+        merged, withheld, ended = verdict.merged, key[:0], key[:0]
+        if self.longest.size > len(self.links):
+            withheld, stitched, ended = stitch(targets, key >= 0, self.longest, time, world)
+            merged = np.concatenate([merged, stitched])
+        if self.unlocated.any():
+            doubted, missed = ghosts(targets, self.unlocated, self.chains.period, time)
+            withheld, beliefs.existence[missed] = np.r_[withheld, doubted], 0.0
+        chosen = ready(beliefs, books, world) & ~books.claim
+        chosen[withheld] = False
+        return Vetted(chosen.nonzero()[0], (verdict.late, verdict.wild), merged, ended)
 
     def save(self) -> dict[str, Any]:
-        return super().save() | {
-            "links": dict(self.links),
-            "link_up": self.link_up.copy(),
-            "set_aside": self.set_aside.copy(),
-            "wakes": self.wakes.save(),
-            "manoeuvres": [self.world.motions.shares.copy(), self.manoeuvres.information.copy()],
-        }
+        saved = super().save()
+        for source, law in self.links.items():
+            saved["sources"][self.channels[source].name]["link"] = law
+        manoeuvres = [self.world.motions.shares.copy(), self.manoeuvres.information.copy()]
+        return saved | {"manoeuvres": manoeuvres, "dense": dict(self.dense)}
 
     def restore(self, saved: dict[str, Any]) -> None:
         super().restore(saved)
-        self.links = dict(saved["links"])
-        self.link_up = saved["link_up"].copy()
-        self.set_aside = saved["set_aside"].copy()
-        self.wakes.restore(saved["wakes"])
-        self.world.motions.shares, self.manoeuvres.information = (array.copy() for array in saved["manoeuvres"])
+        for source in self.links:
+            self.links[source] = saved["sources"].get(self.channels[source].name, {}).get("link", chi.LINK_PRIOR)
+        self.dense = {c.name: saved["dense"][c.name] for c in self.channels if c.name in saved.get("dense", ())}
+        shares, information = saved.get("manoeuvres", (np.empty(0), np.empty(0)))
+        if self.manoeuvres.learns and shares.shape == self.world.motions.shares.shape:
+            self.world.motions.shares, self.manoeuvres.information = shares.copy(), information.copy()
+
+
+def _locates(sensor: Sensor) -> bool:
+    return sensor.locate(np.empty((0, len(sensor.deviations())))) is not None
 
 
 PARTS: dict[str, type[PaperParts]] = {"paper": PaperParts, "field": FieldParts}

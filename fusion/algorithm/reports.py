@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fusion.beliefs import heights
 from fusion.beliefs import identity as identities
 from fusion.beliefs.records import Births, Likelihood
 from fusion.inference import clusters as clustering
@@ -14,13 +15,14 @@ from fusion.inference.association import Association
 from fusion.inference.beta import Pairs, by_row, report_factor, solve
 from fusion.inference.clusters import AGE, COLUMNS, EAST_RATE, RATE_VARIANCE, SKEW, STRETCH, VARIANCE, Clusters
 from fusion.inference.gating import gate
-from fusion.inference.messages import Delta, Gamma, Prediction, ReportGamma, ScanGamma
+from fusion.inference.messages import Delta, Gamma, Prediction, Records, ReportGamma, ScanGamma
 from fusion.learning.gaps import Gaps
 from fusion.model.assumptions import PRUNE, REPORT_BIRTHS, Assumptions
 from fusion.model.channel import Channel
 from fusion.model.geodesy import recentre, to_places
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
+from fusion.tracks import UNKNOWN, Particulars
 
 NO_ROWS = np.empty(0, np.int64)
 
@@ -33,11 +35,17 @@ class Problem(NamedTuple):
     key: np.ndarray
     kind: np.ndarray
     altitude: np.ndarray
+    """(M, 3): as in `Gamma`."""
+    due: np.ndarray
+    length: np.ndarray
     state: np.ndarray
     """(M, 7): of the target that each would start."""
     pairs: Pairs
     labels: dict[int, str]
     names: dict[int, str]
+    particulars: dict[int, Particulars]
+    rank: tuple[float, ...]
+    records: Records | None
 
 
 class SelfReports:
@@ -80,13 +88,17 @@ class SelfReports:
         key, labels = _keys(reports.identity)
         airborne = np.full(len(key), self.system.targets == "aircraft")
         kind = (airborne if reports.airborne is None else airborne | reports.airborne).view(np.uint8)
-        names = {} if reports.name is None else _names(key, reports.name)
+        names = {} if reports.name is None else _by_key(key, reports.name, "")
+        particulars = {} if reports.particulars is None else _by_key(key, reports.particulars, UNKNOWN)
         clusters = clustering.cluster(self._table(reports, alpha.time), key, self._speed_std(kind))
-        table, starts, latest = clusters
+        table, starts, order = clusters
+        latest = order[starts[1:] - 1]
         key, kind, motions = key[latest], kind[latest], self.world.motions
-        altitude = np.full(len(key), np.nan)
-        if reports.altitude is not None:
-            altitude[:] = np.asarray(reports.altitude, float)[latest]
+        said = reports.altitude, reports.interval, reports.length, reports.antenna
+        altitude, due, length, antenna = (np.full(len(key), np.nan) if c is None else c[latest] * 1.0 for c in said)
+        last = table[starts[1:] - 1]
+        altitude = np.column_stack([altitude, 4 * last[:, VARIANCE], last[:, AGE]])
+        length = np.nan_to_num(length + 2 * np.abs(np.nan_to_num(antenna)))
         self.gaps.note(key, alpha.time)
         log_birth, state = clustering.newborn(table, starts, kind, motions.mean_density, motions.speed_std)
         target, group = self._gate(alpha, clusters, key, kind)
@@ -94,7 +106,10 @@ class SelfReports:
         # Every weight of a cluster is taken relative to that of a birth, which keeps them all in range.
         likelihood = Likelihood(rows, log_scale - log_birth[group] - math.log(REPORT_BIRTHS * self.world.step))
         pairs = Pairs(target, group, likelihood, alpha.beliefs.states.evidence(target, likelihood))
-        return Problem(alpha, clusters, key, kind, altitude, state, pairs, labels, names)
+        rank = 0.0, float(table[:, :VARIANCE].sum())
+        records = _records(reports, clusters) if self.world.associates else None
+        texts = labels, names, particulars
+        return Problem(alpha, clusters, key, kind, altitude, due, length, state, pairs, *texts, rank, records)
 
     def _solve(self, problem: Problem, delta: Delta) -> Gamma:
         channel, alpha, pairs = self.channel, problem.alpha, problem.pairs
@@ -102,43 +117,57 @@ class SelfReports:
         weights = report_factor(channel, alpha.beliefs, delta.identity, pairs.target, key, alpha.seconds, link)
         _, _, lost, unheard = channel.identity_law
         births = np.where(problem.key < 0, lost, unheard) * delta.newborn.get(channel.index, 1.0) * (link or 1.0)
-        own = births + self._strays(problem, delta, weights.hit)
+        errors = self._errors(problem, delta, weights.hit)
+        own = births + errors + self._strays(problem, delta, weights.hit)
         found, matter = solve(pairs, weights.hit, weights.miss, own, delta.existence)
         kept = matter.nonzero()[0]
         size = np.diff(problem.clusters.starts)[pairs.observation[kept]]
-        common = self._common(problem, found, kept, found.unexplained * births / own)
+        newborn = found.unexplained * (births + errors) / own
+        common = self._common(problem, found, kept, newborn)
         return ReportGamma(
             **vars(common),
             key=key[kept],
             size=size,
-            probability=found.probability[kept],
+            due=problem.due[pairs.observation[kept]],
+            length=problem.length[pairs.observation[kept]],
             labels=problem.labels,
             names=problem.names,
+            particulars=problem.particulars,
         )
 
     def _solve_as_plots(self, problem: Problem, delta: Delta) -> Gamma:
-        beliefs, pairs, count = problem.alpha.beliefs, problem.pairs, len(problem.alpha.beliefs)
+        pairs, count = problem.pairs, len(problem.alpha.beliefs)
         chance = np.full(count, self.system.as_plots)
         found, matter = solve(pairs, chance[pairs.target], 1 - chance, np.ones(len(problem.key)), delta.existence)
         common = self._common(problem, found, matter.nonzero()[0], found.unexplained)
+        common.message *= self.system.as_plots or 1.0
         return ScanGamma(
             **vars(common),
             rows=np.arange(count),
             covered=np.ones(count, bool),
             chance=chance,
-            unmoved=np.zeros(count),
+            clear=np.ones(count),
             seen=by_row(pairs.target, found.probability, count),
-            ashore=np.zeros(count),
-            length=beliefs.length.copy(),
             prior=self.channel.prior,
             chances=self.channel.chances(0.0),
         )
 
     def _common(self, problem: Problem, found: Association, kept: np.ndarray, newborn: np.ndarray) -> Gamma:
         target, group, likelihood, _ = problem.pairs.take(kept)
-        altitude = problem.altitude[group] if np.isfinite(problem.altitude).any() else None
-        births = _births(problem, newborn)
-        return Gamma(self.channel.index, target, group, likelihood, found.message[kept], altitude, newborn, births)
+        return Gamma(
+            source=self.channel.index,
+            target=target,
+            observation=group,
+            likelihood=likelihood,
+            message=found.message[kept],
+            probability=found.probability[kept],
+            altitude=problem.altitude[group] if np.isfinite(problem.altitude[:, 0]).any() else None,
+            attributes=None,
+            newborn=newborn,
+            births=_births(problem, newborn),
+            rank=problem.rank,
+            records=problem.records,
+        )
 
     def _table(self, reports: Reports, time: float) -> np.ndarray:
         """The rows of `Clusters.reports`."""
@@ -169,11 +198,8 @@ class SelfReports:
         if not (open_to.any() and len(offered)):
             return held
         last = clusters.reports[clusters.starts[offered + 1] - 1]
-        spread = np.column_stack(
-            [last[:, VARIANCE] + last[:, STRETCH], last[:, SKEW], last[:, VARIANCE] - last[:, STRETCH]]
-        )
         target, near = gate(
-            open_to.nonzero()[0], beliefs.place, alpha.outline, last[:, :3].copy(), spread, last[:, AGE].copy()
+            open_to.nonzero()[0], beliefs.place, alpha.outline, last[:, :3].copy(), _spread(last), last[:, AGE].copy()
         )
         alike, count = beliefs.airborne[target] == kind[offered[near]], len(key)
         codes = np.sort(np.concatenate([held[0] * count + held[1], (target * count + offered[near])[alike]]))
@@ -188,6 +214,10 @@ class SelfReports:
     def _speed_std(self, kind: np.ndarray) -> np.ndarray:
         """The paper splits no cluster."""
         return np.full(len(kind), np.inf)
+
+    def _errors(self, problem: Problem, delta: Delta, hit: np.ndarray) -> np.ndarray | float:
+        """The weight of each cluster's being from the holder of its identity, but not from where that is."""
+        return 0.0
 
     def _strays(self, problem: Problem, delta: Delta, hit: np.ndarray) -> np.ndarray | float:
         """The weight of each cluster's coming from a target that has one already."""
@@ -205,8 +235,19 @@ def _births(problem: Problem, existence: np.ndarray) -> Births | None:
     covariance[:, ::2, ::2] = covariance[:, 1::2, 1::2] = state[:, [[4, 5], [5, 6]]]
     shape = last[:, [[STRETCH, SKEW], [SKEW, STRETCH]]] * [[1, 1], [1, -1]]
     covariance[:, :2, :2] += shape * np.minimum(1 / size, state[:, 4] / last[:, VARIANCE])[:, None, None]
-    airborne = problem.kind[born].view(bool)
-    return Births(existence[born], place, mean, covariance, airborne, problem.key[born], size, problem.altitude[born])
+    return Births.at(
+        place,
+        mean,
+        covariance,
+        problem.kind[born].view(bool),
+        existence=existence[born],
+        height=heights.first(problem.altitude[born, 0], problem.altitude[born, 1]),
+        length=problem.length[born],
+        key=problem.key[born],
+        reports=size,
+        due=problem.due[born],
+        observation=born,
+    )
 
 
 def _keys(identity: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
@@ -219,5 +260,20 @@ def _keys(identity: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
     return np.array([keys[text] for text in texts], np.int64), {key: text for text, key in keys.items()}
 
 
-def _names(key: np.ndarray, name: np.ndarray) -> dict[int, str]:
-    return {key: name for key, name in zip(key.tolist(), name.tolist(), strict=True) if name}
+def _by_key(key: np.ndarray, values: np.ndarray, blank: Any) -> dict[int, Any]:
+    each = zip(key.tolist(), values.tolist(), strict=True)
+    return {key: value for key, value in each if value and value is not blank}
+
+
+def _records(reports: Reports, clusters: Clusters) -> Records:
+    table, starts, order = clusters
+    back = np.argsort(order)
+    cluster = np.arange(len(starts) - 1).repeat(np.diff(starts))
+    record = np.zeros(len(order), np.int64) if reports.records is None else reports.records
+    return Records(cluster[back], record, reports.time, reports.lat, reports.lon, _spread(table[back]))
+
+
+def _spread(table: np.ndarray) -> np.ndarray:
+    """(N, 3): the east-east, east-north and north-north covariance of each report's position."""
+    variance, stretch = table[:, VARIANCE], table[:, STRETCH]
+    return np.column_stack([variance + stretch, table[:, SKEW], variance - stretch])

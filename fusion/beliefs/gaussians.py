@@ -1,4 +1,4 @@
-"""States as Gaussian mixtures, with a component for each mode of motion (IMM)."""
+"""States as Gaussian mixtures: a component for each mode of motion (IMM), and for each class that is not under way."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 from numba import carray
 
-from fusion.beliefs.kalman import add_moments, condition, levelled, load, on_stack, store
-from fusion.beliefs.records import DENSITY, OUTLINE, VV, VX, VY, XX, XY, YY, Births, Likelihood
+from fusion.beliefs import mixing
+from fusion.beliefs.kalman import add_moments, condition, load, on_stack, store
+from fusion.beliefs.records import Births, Likelihood
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
 from fusion.model.geodesy import recentre
-from fusion.model.motion import Motions
+from fusion.model.motion import AT_REST, CARRIED, FIXED, UNDER_WAY, Motions
 
 
 @dataclass
@@ -19,7 +20,7 @@ class Gaussians:
     """East, north and their rates, relative to each target's place."""
 
     weight: np.ndarray
-    """(K, J)"""
+    """(K, J): the modes, then, if there are classes, the still and the carried. Those two may be 0."""
     mean: np.ndarray
     """(K, J, 4)"""
     covariance: np.ndarray
@@ -31,19 +32,48 @@ class Gaussians:
         return motions.densities, motions.shares, motions.mixing_time
 
     @classmethod
-    def born(cls, births: Births, kind: np.ndarray, world: Assumptions, time: float) -> Self:
-        weight = cls.modes(world.motions)[1][kind]
+    def born(cls, births: Births, world: Assumptions, time: float) -> Self:
+        motions, kind, classes = world.motions, births.airborne.view(np.uint8), births.classes
+        weight = cls.modes(motions)[1][kind]
         modes = weight.shape[1]
-        return cls(weight, births.mean[:, None].repeat(modes, axis=1), births.covariance[:, None].repeat(modes, axis=1))
+        if motions.classes:
+            at_rest = classes[:, AT_REST] * ((classes[:, FIXED] > 0) | (not motions.stated))
+            lying = at_rest + classes[:, FIXED], classes[:, CARRIED]
+            weight = np.column_stack([weight * classes[:, [UNDER_WAY]], *lying])
+        mean, covariance = (column[:, None].repeat(weight.shape[1], 1) for column in (births.mean, births.covariance))
+        mixing.start((weight, mean, covariance), modes, births.carrier, motions.speed_std[kind])
+        return cls(weight, mean, covariance)
 
-    def predict(self, place: np.ndarray, kind: np.ndarray, world: Assumptions, time: float, dt: float) -> np.ndarray:
+    def predict(
+        self,
+        place: np.ndarray,
+        kind: np.ndarray,
+        lying: tuple[float, np.ndarray, np.ndarray],
+        world: Assumptions,
+        time: float,
+        dt: float,
+    ) -> np.ndarray:
         """Move on by `dt` seconds and move `place` to the mean, both in place. Returns `Prediction.outline`."""
         densities, shares, mixing_time = self.modes(world.motions)
-        redrawn = -np.expm1(-dt / mixing_time)
-        ceiling = world.motions.ceiling
-        centre = _move(self.weight, self.mean, self.covariance, kind, densities, shares, redrawn, ceiling, dt)
-        turns = recentre(place, centre)
-        return _reframe(self.weight, self.mean, self.covariance, centre, turns, kind, densities)
+        mixtures = self.weight, self.mean, self.covariance
+        modes = densities, shares, -np.expm1(-dt / mixing_time), world.motions.ceiling
+        centre = mixing.move(mixtures, kind, modes, lying, dt)
+        return mixing.reframe(mixtures, centre, recentre(place, centre), kind, densities)
+
+    def lying(self, motions: Motions) -> np.ndarray:
+        """(2, K): the probabilities that each is still, and that it is carried."""
+        return self.weight[:, -2:].T if motions.classes else np.zeros((2, len(self.weight)))
+
+    def reweigh(self, rows: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """Multiply by (n, 3) likelihoods of being under way, still and carried. Returns the evidence."""
+        weight = self.weight[rows] * factors[:, [0] * (self.weight.shape[1] - 2) + [1, 2]]
+        total = weight.sum(axis=1)
+        self.weight[rows] = weight / total[:, None]
+        return total
+
+    def carry(self, rows: np.ndarray, velocity: tuple[float, float]) -> None:
+        """Those that a sensor carries along take its velocity."""
+        self.mean[rows, -1, 2:] = velocity
 
     def evidence(self, target: np.ndarray, likelihood: Likelihood) -> np.ndarray:
         """(P,): each pair's likelihood, averaged over its target's state."""
@@ -56,104 +86,16 @@ class Gaussians:
 
         All are given by pair, in order of target.
         """
-        return _update(
-            self.weight, self.mean, self.covariance, miss, target, hit, likelihood.rows, likelihood.log_scale
-        )
+        mixtures = self.weight, self.mean, self.covariance
+        return merge_pairs(mixtures, 0, miss, target, hit, likelihood.rows, likelihood.log_scale)
 
     def mode_weights(self, modes: int) -> np.ndarray:
         """(K, modes), where the components are modes of motion."""
-        return self.weight.copy()
+        return self.weight[:, :modes].copy()
 
     def moments(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and covariance of these targets."""
         return _moments(self.weight, self.mean, self.covariance, rows)
-
-
-@kernel
-def _move(
-    weight: np.ndarray,
-    mean: np.ndarray,
-    covariance: np.ndarray,
-    kind: np.ndarray,
-    densities: np.ndarray,
-    shares: np.ndarray,
-    redrawn: np.ndarray,
-    ceiling: np.ndarray,
-    dt: float,
-) -> np.ndarray:
-    """Mix the modes, then apply constant velocity with white acceleration. Returns the (K, 4) overall means."""
-    centre = np.zeros((len(weight), 4))
-    one, whole, mixed = carray(on_stack(), (5, 4)), carray(on_stack(), (5, 4)), carray(on_stack(), (5, 4))
-    for k in range(len(weight)):
-        whole.fill(0.0)
-        for j in range(weight.shape[1]):
-            load(one, mean, covariance, k, j)
-            add_moments(whole, weight[k, j], one)
-        switch = redrawn[kind[k]]
-        for j in range(weight.shape[1]):
-            stays, enters, q = (1 - switch) * weight[k, j], switch * shares[kind[k], j], densities[kind[k], j]
-            for a in range(5):
-                for b in range(4):
-                    mixed[a, b] = enters * whole[a, b]
-            load(one, mean, covariance, k, j)
-            add_moments(mixed, stays, one)
-            weight[k, j] = stays + enters
-            store(mixed, weight[k, j], mean, covariance, k, j)
-            variance = (covariance[k, j, 2, 2] + covariance[k, j, 3, 3]) / 2
-            q = levelled(q, variance, ceiling[kind[k]] + mean[k, j, 2] ** 2 + mean[k, j, 3] ** 2, dt)
-            for a in range(2):
-                mean[k, j, a] += dt * mean[k, j, a + 2]
-                for b in range(2):
-                    noise, rates = q * dt if a == b else 0.0, covariance[k, j, a + 2, b + 2]
-                    cross = covariance[k, j, a, b + 2] + covariance[k, j, a + 2, b]
-                    covariance[k, j, a, b] += dt * (cross + dt * (rates + noise / 3))
-                    covariance[k, j, a, b + 2] += dt * (rates + noise / 2)
-                    covariance[k, j, a + 2, b] += dt * (rates + noise / 2)
-                    covariance[k, j, a + 2, b + 2] += noise
-            for a in range(4):
-                centre[k, a] += weight[k, j] * mean[k, j, a]
-    return centre
-
-
-@kernel
-def _reframe(
-    weight: np.ndarray,
-    mean: np.ndarray,
-    covariance: np.ndarray,
-    centre: np.ndarray,
-    turns: np.ndarray,
-    kind: np.ndarray,
-    densities: np.ndarray,
-) -> np.ndarray:
-    """Express each mixture in the frame of its new place, and outline it by its widest mode."""
-    outline = np.zeros((len(weight), OUTLINE))
-    for k in range(len(weight)):
-        cos, sin = turns[k, 0], turns[k, 1]
-        for j in range(weight.shape[1]):
-            mean[k, j, 0] -= centre[k, 0]
-            mean[k, j, 1] -= centre[k, 1]
-            for a in (0, 2):
-                x, y = mean[k, j, a], mean[k, j, a + 1]
-                mean[k, j, a], mean[k, j, a + 1] = cos * x - sin * y, sin * x + cos * y
-                for b in range(4):
-                    x, y = covariance[k, j, a, b], covariance[k, j, a + 1, b]
-                    covariance[k, j, a, b], covariance[k, j, a + 1, b] = cos * x - sin * y, sin * x + cos * y
-            for a in (0, 2):
-                for b in range(4):
-                    x, y = covariance[k, j, b, a], covariance[k, j, b, a + 1]
-                    covariance[k, j, b, a], covariance[k, j, b, a + 1] = cos * x - sin * y, sin * x + cos * y
-            for a in range(4):  # rounding must not pile up as asymmetry
-                for b in range(a):
-                    covariance[k, j, a, b] = covariance[k, j, b, a]
-            x, y = mean[k, j, 0], mean[k, j, 1]
-            xx, xy, yy = covariance[k, j, 0, 0] + x * x, covariance[k, j, 0, 1] + x * y, covariance[k, j, 1, 1] + y * y
-            if xx + yy > outline[k, XX] + outline[k, YY]:
-                outline[k, XX], outline[k, XY], outline[k, YY] = xx, xy, yy
-                outline[k, VV] = max(covariance[k, j, 2, 2], covariance[k, j, 3, 3])
-            outline[k, VX] += weight[k, j] * mean[k, j, 2]
-            outline[k, VY] += weight[k, j] * mean[k, j, 3]
-            outline[k, DENSITY] += weight[k, j] * densities[kind[k], j]
-    return outline
 
 
 @kernel
@@ -168,23 +110,24 @@ def _evidence(
     evidence, one = np.zeros(len(target)), carray(on_stack(), (5, 4))
     for p, k in enumerate(target):
         for j in range(weight.shape[1]):
-            load(one, mean, covariance, k, j)
-            evidence[p] += weight[k, j] * condition(one, rows, p, scale[p])
+            if weight[k, j] > 0:
+                load(one, mean, covariance, k, j)
+                evidence[p] += weight[k, j] * condition(one, rows, p, scale[p])
     return evidence
 
 
 @kernel
-def _update(
-    weight: np.ndarray,
-    mean: np.ndarray,
-    covariance: np.ndarray,
+def merge_pairs(
+    mixtures: mixing.Mixtures,
+    done: int,
     miss: np.ndarray,
     target: np.ndarray,
     hit: np.ndarray,
     rows: np.ndarray,
     scale: np.ndarray,
 ) -> np.ndarray:
-    """Within each mode, the hypotheses of a miss and of each pair merge into one Gaussian."""
+    """Within each component after the first `done`, the hypotheses of a miss and of each pair merge into one."""
+    weight, mean, covariance = mixtures
     mass, one, merged = np.zeros(len(target)), carray(on_stack(), (5, 4)), carray(on_stack(), (5, 4))
     first = 0
     while first < len(target):
@@ -192,17 +135,18 @@ def _update(
         while last < len(target) and target[last] == k:
             last += 1
         for j in range(weight.shape[1]):
-            mode = miss[first]
-            load(one, mean, covariance, k, j)
-            add_moments(merged, mode, one)
-            for p in range(first, last):
+            if j >= done and weight[k, j] > 0:
+                mode = miss[first]
                 load(one, mean, covariance, k, j)
-                term = hit[p] * condition(one, rows, p, scale[p])
-                add_moments(merged, term, one)
-                mode += term
-                mass[p] += weight[k, j] * term
-            store(merged, mode, mean, covariance, k, j)
-            weight[k, j] *= mode
+                add_moments(merged, mode, one)
+                for p in range(first, last):
+                    load(one, mean, covariance, k, j)
+                    term = hit[p] * condition(one, rows, p, scale[p])
+                    add_moments(merged, term, one)
+                    mode += term
+                    mass[p] += weight[k, j] * term
+                store(merged, mode, mean, covariance, k, j)
+                weight[k, j] *= mode
             total += weight[k, j]
         for j in range(weight.shape[1]):
             weight[k, j] /= total
@@ -218,7 +162,8 @@ def _moments(
     one, whole = carray(on_stack(), (5, 4)), carray(on_stack(), (5, 4))
     for i, k in enumerate(rows):
         for j in range(weight.shape[1]):
-            load(one, mean, covariance, k, j)
-            add_moments(whole, weight[k, j], one)
+            if weight[k, j] > 0:
+                load(one, mean, covariance, k, j)
+                add_moments(whole, weight[k, j], one)
         store(whole, 1.0, centre, spread, i, 0)
     return centre.reshape(len(rows), 4), spread.reshape(len(rows), 4, 4)

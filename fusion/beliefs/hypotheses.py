@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fusion.beliefs.gaussians import Gaussians
+from fusion.beliefs.gaussians import Gaussians, merge_pairs
 from fusion.beliefs.kalman import add_moments, condition, load, save, store
 from fusion.beliefs.records import Likelihood
 from fusion.kernel import kernel, part
@@ -29,9 +29,9 @@ class Hypotheses(Gaussians):
     def update(
         self, miss: np.ndarray, target: np.ndarray, hit: np.ndarray, likelihood: Likelihood, seed: tuple[int, ...]
     ) -> np.ndarray:
-        return _branch(
-            self.weight, self.mean, self.covariance, miss, target, hit, likelihood.rows, likelihood.log_scale
-        )
+        pairs = miss, target, hit, likelihood.rows, likelihood.log_scale
+        mass = _branch(self.weight, self.mean, self.covariance, *pairs)
+        return mass + merge_pairs((self.weight, self.mean, self.covariance), COMPONENTS, *pairs)
 
     def untangle(self, place: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
         """Give each of a pair of interchangeable targets the hypotheses on its own side. Their sum is kept."""
@@ -87,13 +87,13 @@ def _admit(pool: Pool, weight: float, one: np.ndarray, spread: np.ndarray, merge
 
 
 @kernel
-def _empty(pool: Pool, weight: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int) -> None:
-    """Make the pool a target's mixture."""
-    one, total = np.empty((5, 4)), pool[0][:-1].sum()
-    for j in range(weight.shape[1]):
+def _empty(pool: Pool, weight: np.ndarray, mean: np.ndarray, covariance: np.ndarray, k: int, total: float) -> None:
+    """Make the pool a target's hypotheses, with this `total` weight."""
+    one, scale = np.empty((5, 4)), total / pool[0][:-1].sum()
+    for j in range(COMPONENTS):
         load(one, pool[1], pool[2], 0, j)
         save(one, mean, covariance, k, j)
-        weight[k, j] = max(pool[0][j] / total, 1e-100)
+        weight[k, j] = max(pool[0][j] * scale, 1e-100)
 
 
 @kernel
@@ -107,22 +107,22 @@ def _branch(
     rows: np.ndarray,
     scale: np.ndarray,
 ) -> np.ndarray:
-    """Each component branches into a miss and each pair."""
-    mass, one, merged, pool = np.zeros(len(target)), np.empty((5, 4)), np.zeros((5, 4)), _new_pool(weight.shape[1])
+    """Each component branches into a miss and each pair. The weights are left for `merge_pairs` to normalise."""
+    mass, one, merged, pool = np.zeros(len(target)), np.empty((5, 4)), np.zeros((5, 4)), _new_pool(COMPONENTS)
     first = 0
     while first < len(target):
-        k, last, total = target[first], first + 1, miss[first]
+        k, last, total = target[first], first + 1, miss[first] * weight[target[first], :COMPONENTS].sum()
         while last < len(target) and target[last] == k:
             last += 1
-        _fill(pool, miss[first] * weight[k], mean, covariance, k)
+        _fill(pool, miss[first] * weight[k, :COMPONENTS], mean, covariance, k)
         for p in range(first, last):
-            for j in range(weight.shape[1]):
+            for j in range(COMPONENTS):
                 load(one, mean, covariance, k, j)
                 term = weight[k, j] * hit[p] * condition(one, rows, p, scale[p])
                 mass[p], total = mass[p] + term, total + term
                 if term >= FLOOR * total:
                     _admit(pool, term, one, covariance[k, 0], merged)
-        _empty(pool, weight, mean, covariance, k)
+        _empty(pool, weight, mean, covariance, k, total)
         first = last
     return mass
 
@@ -130,7 +130,7 @@ def _branch(
 @kernel
 def _crossed(weight: np.ndarray, mean: np.ndarray, pair: tuple[int, int], east: float, north: float) -> np.ndarray:
     """(2, J): the weight of each component that is on the other's side of the line which halves the pair's weight."""
-    size, x, y = weight.shape[1], east, north
+    size, x, y = COMPONENTS, east, north
     for j in range(size):
         x += weight[pair[1], j] * mean[pair[1], j, 0] - weight[pair[0], j] * mean[pair[0], j, 0]
         y += weight[pair[1], j] * mean[pair[1], j, 1] - weight[pair[0], j] * mean[pair[0], j, 1]
@@ -158,7 +158,7 @@ def _untangle(
     first: np.ndarray,
     second: np.ndarray,
 ) -> None:
-    one, merged, pools = np.empty((5, 4)), np.zeros((5, 4)), (_new_pool(weight.shape[1]), _new_pool(weight.shape[1]))
+    one, merged, pools = np.empty((5, 4)), np.zeros((5, 4)), (_new_pool(COMPONENTS), _new_pool(COMPONENTS))
     for p in range(len(first)):
         pair, here, there = (first[p], second[p]), at(place, first[p]), at(place, second[p])
         gap, axes = plus(there, -1.0, here), frame(here)
@@ -168,11 +168,11 @@ def _untangle(
             continue
         for side, sign in enumerate((1, -1)):
             k, other = pair[side], pair[1 - side]
-            _fill(pools[side], weight[k] - crossed[side], mean, covariance, k)
-            for j in range(weight.shape[1]):
+            _fill(pools[side], weight[k, :COMPONENTS] - crossed[side], mean, covariance, k)
+            for j in range(COMPONENTS):
                 if crossed[1 - side, j] > FLOOR:
                     load(one, mean, covariance, other, j)
                     one[4, 0], one[4, 1] = one[4, 0] + sign * east, one[4, 1] + sign * north
                     _admit(pools[side], crossed[1 - side, j], one, covariance[k, 0], merged)
         for side in range(2):
-            _empty(pools[side], weight, mean, covariance, pair[side])
+            _empty(pools[side], weight, mean, covariance, pair[side], weight[pair[side], :COMPONENTS].sum())

@@ -9,6 +9,7 @@ from numba.core.cgutils import alloca_once
 from numba.extending import intrinsic
 
 from fusion.kernel import part
+from fusion.kinematics import process_noise
 
 MAX_LOG = 150.0
 SHORT = 1 - 1e-13  # of what is taken from a covariance, so that rounding cannot leave it negative
@@ -50,6 +51,17 @@ def add_moments(total: np.ndarray, weight: float, one: np.ndarray) -> None:
         total[4, a] += weight * one[4, a]
         for b in range(4):
             total[a, b] += weight * (one[a, b] + one[4, a] * one[4, b])
+
+
+@part
+def settle(total: np.ndarray, weight: float) -> None:
+    """Turn a sum of moments into the Gaussian that has them."""
+    scale = 1 / weight
+    for a in range(4):
+        total[4, a] *= scale
+    for a in range(4):
+        for b in range(4):
+            total[a, b] = scale * total[a, b] - SHORT * total[4, a] * total[4, b]
 
 
 @part
@@ -96,3 +108,35 @@ def levelled(density: float, variance: float, ceiling: float, dt: float) -> floa
     This is the implicit step of dP/dt = q (1 - P / ceiling), so no length of step overshoots.
     """
     return density * max(1 - variance / ceiling, 0.0) / (1 + density * dt / ceiling)
+
+
+@part
+def hold(one: np.ndarray, east: float, north: float, variance: float) -> float:
+    """Condition on a velocity that is known to within `variance`, and keep to it. Returns its density."""
+    density = 1.0
+    for a, value in ((2, east), (3, north)):
+        total, error = one[a, a] + variance, value - one[4, a]
+        gain = (one[0, a], one[1, a], one[2, a], one[3, a])
+        for b in range(4):
+            one[4, b] += gain[b] * error / total
+            for c in range(4):
+                one[b, c] -= gain[b] * gain[c] * SHORT / total
+        density *= math.exp(-error * error / (2 * total)) / math.sqrt(2 * math.pi * total)
+    for a in range(4):
+        one[a, 2] = one[a, 3] = one[2, a] = one[3, a] = 0.0
+    one[2, 2] = one[3, 3] = variance / 30
+    one[4, 2], one[4, 3] = east, north
+    return density
+
+
+@part
+def advance(one: np.ndarray, density: float, dt: float) -> None:
+    """Constant velocity, with white acceleration."""
+    for a in range(2):
+        one[4, a] += dt * one[4, a + 2]
+        for b in range(2):
+            noise, rates = process_noise(density if a == b else 0.0, dt), one[a + 2, b + 2]
+            one[a, b] += dt * (one[a, b + 2] + one[a + 2, b] + dt * rates) + noise[0]
+            one[a, b + 2] += dt * rates + noise[1]
+            one[a + 2, b] += dt * rates + noise[1]
+            one[a + 2, b + 2] += noise[2]

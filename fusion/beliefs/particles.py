@@ -6,14 +6,17 @@ from typing import Self
 
 import numpy as np
 
+from fusion.beliefs.gaussians import Gaussians
 from fusion.beliefs.kalman import MAX_LOG
 from fusion.beliefs.records import Births, Likelihood
 from fusion.model.assumptions import Assumptions
 from fusion.model.geodesy import recentre
+from fusion.model.motion import STILL, Motions
 
 CHUNK = 100_000  # pairs × particles that are held at once
 REPORT_BANDWIDTH = 0.5
 RESAMPLING_BANDWIDTH = 0.25
+LIES, RIDES = -2, -1  # the modes of a particle that is still, and of one that a sensor carries
 
 
 @dataclass
@@ -25,26 +28,47 @@ class Particles:
     state: np.ndarray
     """(K, N, 4)"""
     mode: np.ndarray
-    """(K, N): of motion."""
+    """(K, N): of motion, or `LIES` or `RIDES`."""
 
     @classmethod
-    def born(cls, births: Births, kind: np.ndarray, world: Assumptions, time: float) -> Self:
-        shape = (len(births.mean), world.settings.particles)
-        rng = np.random.default_rng([*seed_at(world, time), 0])
-        state = births.mean[:, None] + _noise(births.covariance, shape[1], rng)
-        return cls(np.full(shape, 1 / shape[1]), state, _modes(kind, shape, world, rng))
+    def born(cls, births: Births, world: Assumptions, time: float) -> Self:
+        """A sample of the Gaussian mixture. Every class that is possible gets a share of the particles."""
+        mixture, count = Gaussians.born(births, world, time), world.settings.particles
+        rng, rows = np.random.default_rng([*seed_at(world, time), 0]), np.arange(len(births))[:, None]
+        drawn = mixture.weight + 0.05 * (mixture.weight > 0)
+        drawn /= drawn.sum(axis=1, keepdims=True)
+        mode = (rng.random((len(births), count, 1)) > drawn.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
+        state = np.empty((len(births), count, 4))
+        for j in range(drawn.shape[1]):
+            state[mode == j] = (mixture.mean[:, [j]] + _noise(mixture.covariance[:, j], count, rng))[mode == j]
+        weight, modes = mixture.weight[rows, mode] / drawn[rows, mode], world.motions.shares.shape[1]
+        mode = np.where(mode < modes, mode, mode - modes + LIES).astype(np.int8)
+        return cls(weight / weight.sum(axis=1, keepdims=True), state, mode)
 
-    def predict(self, place: np.ndarray, kind: np.ndarray, world: Assumptions, time: float, dt: float) -> np.ndarray:
+    def predict(
+        self,
+        place: np.ndarray,
+        kind: np.ndarray,
+        lying: tuple[float, np.ndarray, np.ndarray],
+        world: Assumptions,
+        time: float,
+        dt: float,
+    ) -> np.ndarray:
         rng, motions = np.random.default_rng([*seed_at(world, time), 1]), world.motions
         count = self.weight.shape[1]
         for k in np.flatnonzero((self.weight**2).sum(axis=1) > 2 / count).tolist():
             centres, kernel = self._kernels(np.array([k]), RESAMPLING_BANDWIDTH)
             parents = _systematic(self.weight[k], count, rng)
             self._replace(k, parents, centres[0, parents] + _noise(kernel, count, rng)[0])
-        if motions.shares.shape[1] > 1:
-            redrawn = rng.random(self.mode.shape) < -np.expm1(-dt / motions.mixing_time)[kind, None]
-            self.mode = np.where(redrawn, _modes(kind, self.mode.shape, world, rng), self.mode)
-        density = motions.densities[kind[:, None], self.mode]
+        stops, leaves, diffusion = lying
+        draw, slow = rng.random(self.mode.shape), np.exp(-(self.state[..., 2:] ** 2).sum(axis=2) / (2 * STILL**2))
+        redrawn = draw < np.where(self.mode < 0, leaves[:, None], -np.expm1(-dt / motions.mixing_time)[kind, None])
+        self.mode[:] = np.where(redrawn, _modes(kind, self.mode.shape, world, rng), self.mode)
+        self.mode[(self.mode == 0) & (1 - draw < motions.classes * stops * slow)] = LIES
+        self.state[self.mode == LIES, 2:] = 0.0
+        wander = np.sqrt(dt * diffusion[:, None] * (self.mode < 0))[..., None]
+        self.state[..., :2] += wander * rng.standard_normal((*self.mode.shape, 2))
+        density = motions.densities[kind[:, None], self.mode.clip(0)] * (self.mode >= 0)
         noise = density
         if not motions.stated:  # as `kalman.levelled`
             mean, spread = self.moments(np.arange(len(place)))
@@ -52,16 +76,16 @@ class Particles:
             variance = (spread[:, 2, 2] + spread[:, 3, 3])[:, None] / 2
             noise = density * np.maximum(1 - variance / ceiling, 0) / (1 + density * dt / ceiling)
         for row, motion in enumerate(motions.kinds):
-            own = kind == row
-            moved = motion.sample(self.state[own].reshape(-1, 4), noise[own].ravel(), dt, rng)
-            self.state[own] = moved.reshape(-1, count, 4)
+            own = (kind == row)[:, None] & (self.mode >= 0)
+            self.state[own] = motion.sample(self.state[own], noise[own], dt, rng)
+        self.state[self.mode == RIDES, :2] += dt * self.state[self.mode == RIDES, 2:]
         centre, _ = self.moments(np.arange(len(place)))
         self.state[..., :2] -= centre[:, None, :2]
         self.state.view(complex)[...] *= recentre(place, centre).view(complex)[:, None]
         mean, spread = self.moments(np.arange(len(place)))
         spread = 1.5 * spread + 1e-6 * np.eye(4)
         widths = spread[:, 0, 0], spread[:, 0, 1], spread[:, 1, 1], np.maximum(spread[:, 2, 2], spread[:, 3, 3])
-        return np.column_stack([mean[:, 2:], *widths, (self.weight * density).sum(axis=1)])
+        return np.column_stack([mean[:, 2:], *widths, (self.weight * density).sum(axis=1), (widths[0] + widths[2]) / 3])
 
     def evidence(self, target: np.ndarray, likelihood: Likelihood) -> np.ndarray:
         evidence = np.empty(len(target))
@@ -87,6 +111,19 @@ class Particles:
                 if term.sum() > 1e-4 * miss[own[0]]:
                     self._draw(k, np.vstack([term, miss[own[0]] * self.weight[k]]), likelihood.rows[own], rng)
         return mass
+
+    def lying(self, motions: Motions) -> np.ndarray:
+        return np.array([(self.weight * (self.mode == mode)).sum(axis=1) for mode in (LIES, RIDES)])
+
+    def reweigh(self, rows: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        weight = self.weight[rows] * np.take_along_axis(factors, np.minimum(self.mode[rows], 0), axis=1)
+        total = weight.sum(axis=1)
+        self.weight[rows] = weight / total[:, None]
+        return total
+
+    def carry(self, rows: np.ndarray, velocity: tuple[float, float]) -> None:
+        row, particle = (self.mode[rows] == RIDES).nonzero()
+        self.state[rows[row], particle, 2:] = velocity
 
     def mode_weights(self, modes: int) -> np.ndarray:
         return np.stack([(self.weight * (self.mode == mode)).sum(axis=1) for mode in range(modes)], axis=1)

@@ -21,25 +21,27 @@ class Views:
     """(K, V): -1 where a column is free."""
     level: np.ndarray
     """(K, V, levels)"""
-    quiet: np.ndarray
-    """(K, V): seconds since the source observed it."""
     unwatched: np.ndarray
     """(K, V): seconds since it was in the coverage of a scan."""
 
     @classmethod
     def empty(cls, count: int, width: int, levels: int) -> Self:
         never = np.full((count, width), np.inf)
-        return cls(np.full((count, width), -1, np.int16), np.zeros((count, width, levels)), never, never.copy())
+        return cls(np.full((count, width), -1, np.int16), np.zeros((count, width, levels)), never)
 
     def open(self, source: int, rows: np.ndarray, prior: np.ndarray, first: int) -> np.ndarray:
         """A sensor's column in each of these rows, given to it if need be from `first` on."""
-        columns = _open(self.source, self.level, self.quiet, self.unwatched, source, rows, prior, first)
+        columns = _open(self.source, self.level, self.unwatched, source, rows, prior, first)
         if len(columns) == len(rows):
             return columns
         extra = self.empty(len(self.source), 1, len(prior))
         for key, column in vars(extra).items():
             setattr(self, key, np.concatenate([getattr(self, key), column], axis=1))
         return self.open(source, rows, prior, first)
+
+    def column(self, source: int, rows: np.ndarray) -> np.ndarray:
+        """The source's column in each of these rows, which have one."""
+        return (self.source[rows] == source).argmax(axis=1)
 
     def law(self, source: int, prior: np.ndarray) -> np.ndarray:
         """(K, levels): a sensor's view of each target."""
@@ -58,7 +60,6 @@ def _column(sources: np.ndarray, k: int, source: int) -> int:
 def _open(
     sources: np.ndarray,
     level: np.ndarray,
-    quiet: np.ndarray,
     unwatched: np.ndarray,
     source: int,
     rows: np.ndarray,
@@ -71,15 +72,14 @@ def _open(
         column = _column(sources, k, source)
         if column < 0:
             column = first
-            while column < sources.shape[1] and min(unwatched[k, column], quiet[k, column]) <= STALE:
+            while column < sources.shape[1] and unwatched[k, column] <= STALE:
                 column += 1
             if column == sources.shape[1]:
                 return columns[:i]
             sources[k, column] = source
-            quiet[k, column], unwatched[k, column] = np.inf, STALE
             for j in range(len(prior)):
                 level[k, column, j] = prior[j]
-        unwatched[k, column] = min(unwatched[k, column], STALE)
+        unwatched[k, column] = min(unwatched[k, column], STALE / 2)
         columns[i] = column
     return columns
 

@@ -1,5 +1,5 @@
 """The `fusion` command."""
 
-from fusion.cli.commands import main
+from fusion.cli.program import main
 
 __all__ = ["main"]

@@ -22,18 +22,22 @@ STEP = 2.0
 SETTLE = 1.0  # seconds of a feed that are heard before it is judged
 PATIENCE = 10.0  # seconds of silence that get a warning, and of unknown data that are an error
 _SAMPLE_BYTES = 1 << 16
+Chosen = dict[str, list[dict[str, Any]]]
+"""By URL, the tables of the sources that read it."""
 
 
 @contextmanager
-def live_tables(targets: Sequence[str], assignments: Sequence[str]) -> Iterator[dict[str, Any]]:
+def live_tables(
+    targets: Sequence[str], assignments: Sequence[str], known: Chosen | None = None
+) -> Iterator[dict[str, Any]]:
     """The feeds stay open meanwhile, and keep what they have given for their sources.
 
-    A target is a URL, or `TYPE+URL` to name its source.
+    A target is a URL, or `TYPE+URL` to name its source. A feed that is `known` is not listened to.
     """
     registry = Registry()
     kinds = {name: kind for name, kind in registry.offered("sources").items() if issubclass(kind, FilesOrFeed)}
     options = options_of(assignments)
-    chosen: dict[str, list[dict[str, Any]]] = {}
+    chosen: Chosen = {}
     for target in dict.fromkeys(targets):
         name, url = _split(target)
         check_url(url)
@@ -42,6 +46,7 @@ def live_tables(targets: Sequence[str], assignments: Sequence[str]) -> Iterator[
             if "url" not in registry.named("source", name, target).model_fields:
                 raise ConfigError(f"{target}: the source {name} reads no feed; choose another, or use `fusion run`")
             tables.append({"type": name})
+    chosen = {url: tables or (known or {}).get(url, []) for url, tables in chosen.items()}
     with ExitStack() as stack:
         idle_timeout = _idle_timeout(options)
         unknown = [url for url, tables in chosen.items() if not tables]

@@ -5,10 +5,11 @@ import textwrap
 
 from pydantic.fields import FieldInfo
 
-from fusion.config.loading import Tables
+from fusion.config.loading import Recorded, Tables
 from fusion.config.registry import Registry
 from fusion.config.validation import suggestion
 from fusion.errors import ConfigError
+from fusion.events import Alarms, Zone
 from fusion.model.assumptions import TrackerSettings
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import RangeBearing
@@ -52,7 +53,8 @@ def markdown(registry: Registry) -> str:
         "",
         "This page is the output of `fusion plugins --markdown`. Units are metres, seconds and degrees.",
     ]
-    sections: dict[str, type[Settings]] = {"Top level": Tables, "`[tracker]`": TrackerSettings, **SHARED}
+    sections: dict[str, type[Settings]] = {"Top level": Tables, "`[tracker]`": TrackerSettings}
+    sections |= {"`[[zone]]`": Zone, "`[alarms]`": Alarms, "`[recording]`": Recorded, **SHARED}
     for kind in ("source", "sink"):
         sections |= {f"The `{name}` {kind}": plugin for name, plugin in registry.offered(kind + "s").items()}
     for title, settings in sections.items():

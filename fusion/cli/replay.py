@@ -91,13 +91,16 @@ def _recognised(kinds: dict[str, type[Source]], path: Path, options: dict[str, A
         if len(tables) > 1:
             keep_pipe(path)
         return tables
+    of_reports = (kind for kind in kinds.values() if issubclass(kind, TableSource) and not issubclass(kind, Sensor))
+    if why := next(filter(None, (kind.why_not(path, options) for kind in of_reports)), None):
+        raise FusionError(why)
     start = head(path, 1024)
     if cause := describe(start):
         raise FusionError(f"{path}: {cause}")
     if start.count(0) > len(start) // 50 and 0 in start[1::2] and 0 in start[::2]:  # unlike UTF-16
         raise FusionError(f"{path}: this is a binary file of a kind that no source knows; name one with --set type=")
     raise FusionError(
-        f"{path}: found no AIS sentences, SBS messages or table with time, identity, latitude and longitude;"
+        f"{path}: found no AIS sentences, SBS messages or table with time, latitude and longitude;"
         """ name its headings, as in --set 'columns={time="When"}', or its source, as in --set type=reports-csv,"""
         " or write a configuration for `fusion run`"
     )

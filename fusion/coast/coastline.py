@@ -22,6 +22,7 @@ from fusion.coast.distances import (
     raster,
     row_of,
 )
+from fusion.coast.offing import from_afar
 from fusion.coast.outlines import outlines
 from fusion.coast.polygons import GeoJson, Polygons, World
 
@@ -56,6 +57,15 @@ class Coastline:
                     batch = slice(first, first + BATCH)
                     metres[batch] = self._look_up(lat[batch], lon[batch])
         return metres.reshape(shape)
+
+    def offshore(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        """Metres from the nearest land, however far; 0 on land, and NaN if there is none."""
+        metres = np.maximum(-self.inland(lat, lon), 0)
+        if (far := metres > 0.99 * FAR).any():
+            with self._lock:
+                rings = self._polygons.rings()
+            metres[far] = from_afar(rings, np.asarray(lat)[far], np.asarray(lon)[far])
+        return metres
 
     def prepare(self, lat: float, lon: float, metres: float) -> None:
         """Fetch all within `metres` of a place, so that a live run need not wait for it later."""

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fusion.engines.local import LocalStepper
-from fusion.learning.echoes import DELAY
-from fusion.learning.land import chance_ashore
+from fusion.learning.land import cells_of, chance_ashore
 from fusion.model.assumptions import Assumptions
 from fusion.model.observations import Reports, Scan
 from fusion.model.reporting import ReportingSystem
@@ -18,7 +17,7 @@ from fusion.plugin import Source
 from fusion.settings import LatLon
 from fusion.tally import Tally
 
-TIMES = np.arange(1.0, DELAY + 3)  # long enough for a clutter map to start
+TIMES = np.arange(1.0, 12)  # long enough for tracks to be confirmed
 
 
 class _Radar(RangeBearing, Source):
@@ -47,3 +46,4 @@ def warm_up(world: Assumptions) -> None:
     for time in TIMES.tolist():
         stepper.advance(time)
     chance_ashore(TIMES, TIMES)  # the radar above has no land, which would take seconds to load
+    cells_of(np.ones((1, 3)), 1.0)

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from fusion.events.vessels import duration
-from fusion.tracks import Event, Tracks
+from fusion.event import Event
+from fusion.events.view import View
+from fusion.events.words import duration
+from fusion.tracks import Tracks
 
 LEAST_SILENCE = 60.0  # seconds
 GAPS = 6  # a silence is this many of the source's usual gaps
@@ -15,11 +17,16 @@ LEARNING = 0.2  # the weight of the newest gap in the usual one
 class Silences:
     """A source's usual gap is learned, since one AIS receiver hears ten ships a second and another one ship an hour."""
 
-    def __init__(self, sensors: list[str], reporting: list[str], state: dict[str, Any]) -> None:
+    def __init__(self, sensors: list[str], reporting: list[str], optional: set[str], state: dict[str, Any]) -> None:
         self._first_gaps = dict.fromkeys(sensors, 0.0) | dict.fromkeys(reporting, FIRST_REPORT_GAP)
+        self._optional = optional
         self.state = state
 
-    def events(self, tracks: Tracks) -> Iterator[Event]:
+    def save(self) -> dict[str, Any]:
+        return self.state
+
+    def events(self, view: View) -> Iterator[Event]:
+        tracks = view.tracks
         if tracks.heard is None:
             return
         before = self.state.get("time", tracks.time)
@@ -34,6 +41,8 @@ class Silences:
 
     def _follow(self, name: str, source: dict[str, Any], tracks: Tracks, before: float) -> Iterator[Event]:
         heard = (tracks.heard or {}).get(name)
+        if name in self._optional and not source["place"]:
+            source["last"] = tracks.time
         last = source["last"]
         patience = max(LEAST_SILENCE, GAPS * source["gap"], 3 * self.state.get("step", 0.0))
         if not source["silent"] and (heard.time if heard else tracks.time) > last + patience:

@@ -1,5 +1,6 @@
-"""Tracks that use later observations too.
+"""Tracks that use later observations too, in two stages that `stages` runs.
 
-Identified reports are parted into voyages and smoothed ship by ship (`ships`). Anything else goes through the filter,
-whose estimates are then smoothed (`backward`). Both give knots, from which `rows` are drawn and sorted by step.
+The first decides whose each observation is: by its identity (`intake`), by linking each report to the next
+(`anonymous`), or as the filter found (`filtered`). The second smooths each ship's observations (`ships`), which gives
+knots. From those, `rows` are drawn, kept to the `water`, and sorted by step.
 """

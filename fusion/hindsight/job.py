@@ -8,19 +8,17 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from fusion.config.loading import Config, paths_of
-from fusion.errors import ConfigError, FusionError
+from fusion.errors import ConfigError
 from fusion.hindsight import stretches
-from fusion.hindsight.backward import fragments
-from fusion.hindsight.backward.estimates import EstimatesSink
 from fusion.hindsight.numbering import Smoothed
-from fusion.hindsight.ships import archive
 from fusion.hindsight.spool import VERSION, Spool
+from fusion.hindsight.stages import Stages
 from fusion.hindsight.tasks import Context, Stopped, Tasks, Workers
+from fusion.hindsight.ways import Filter
 from fusion.model.assumptions import Assumptions
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
@@ -29,12 +27,9 @@ from fusion.pipeline.health import Health
 from fusion.pipeline.outputs import Output, PipeClosed
 from fusion.pipeline.pace import Pace
 from fusion.pipeline.stage import SourceStage
-from fusion.pipeline.stepper import Plan, Report
 
 log = logging.getLogger("fusion")
 SAVE_PERIOD = 1.0  # seconds at least between saves
-Filter = Callable[[Config, CheckpointFile | None], Plan]
-"""Runs the filter, giving its sinks every potential target that was observed. Returns what it assumed."""
 
 
 class Hindsight:
@@ -57,15 +52,19 @@ class Hindsight:
     def complete(self, workers: Callable[[Path], Workers], run_filter: Filter) -> dict[str, Any]:
         """`workers` gives those that can reach a folder."""
         began = time.perf_counter()
-        stages: dict[str, float] = {}
+        spent: dict[str, float] = {}
         try:
             with self._spool() as spool, self.pace.signals():
                 if self.state["done"]:
                     self._write(iter(()), 0.0)  # an output that is built at its close may have been cut short
                 else:
                     tasks = Tasks(workers(spool.folder), spool, self.pace.stopping)
-                    stages = tasks.seconds
+                    spent = tasks.seconds
                     context, smoothed = self._smooth(spool, tasks, run_filter)
+                    # Nobody waits for the next image, so its source is never called silent.
+                    self.models = {
+                        k: v for k, v in context.models.items() if not (isinstance(v, Sensor) and v.snapshot)
+                    }
                     self.health.steps = self.health.rows = self.health.started = 0
                     self._write(self._stretches(context, tasks, smoothed), context.world.step)
         except Stopped:
@@ -79,7 +78,7 @@ class Hindsight:
         return {
             "steps": self.health.steps,
             "seconds": seconds,
-            "stages": report.seconds | stages,
+            "stages": report.seconds | spent,
             "serial_seconds": sum(report.seconds.values()),
             "bytes_moved": report.bytes_moved,
         }
@@ -90,8 +89,11 @@ class Hindsight:
         self.file.settings["--hindsight"] = {}
         if not (saved := self.file.read()):
             return False
-        if saved["state"]["version"] != VERSION:  # nothing is lost but time, as all of it comes from the input
-            log.warning(f"{self.file.path} is from another release's hindsight; starting again")
+        state = saved["state"]
+        if state["version"] > VERSION:
+            raise ConfigError(f"{self.file.path} is from a later release's hindsight; upgrade, or move it away")
+        if state["version"] < VERSION and state["step"] is None and not state["done"]:
+            log.warning(f"{self.file.path} is from an earlier release, which had written nothing yet; starting again")
             return False
         if saved["state"]["inputs"] != self.state["inputs"]:
             log.warning(f"the input has changed since {self.file.path}, and any row may depend on it; starting again")
@@ -115,36 +117,18 @@ class Hindsight:
         shutil.rmtree(folder, ignore_errors=True)
 
     def _smooth(self, spool: Spool, tasks: Tasks, run_filter: Filter) -> tuple[Context, Smoothed]:
-        config = self.config
-        sources = list(config.sources.values())
-        draws = self.draws
-        # A source with resources may have its files on its own node alone.
-        here = not any(isinstance(source, Sensor) or source.resources for source in sources)
-        models = [SourceStage(source).prepare() for source in sources] if here else []
-        if not (here and archive.are_independent(models, config.tracker)):
-            sink = EstimatesSink(folder=spool.folder, durable=spool.durable, draws=draws, sources=list(config.sources))
-            inner = replace(config, sinks={"hindsight": sink})
-            # Its folder is left out of the settings, so that the checkpoint may be moved with it.
-            file = CheckpointFile(spool.folder / "filter", replace(config, sinks={})) if self.file else None
-            plan = run_filter(inner, file)
-            self.models = plan.models
-            context = Context(spool, plan.world, draws)
-            if self.pace.stopping.is_set():
-                raise Stopped
-            return context, fragments.smooth(context, tasks)
-        systems = cast(list[ReportingSystem], models)
-        context = Context(spool, Assumptions.of(config.tracker, models, None), draws)
-        parts, statuses = archive.read(context, tasks, sources, systems)
-        self.health.update(Report(statuses, {}, 0))
-        if not any(part["reports"] for part in parts):
-            raise FusionError("nothing in the input was usable")
-        self.health.check_recordings(context.world.step)
-        named = dict(zip(config.sources, systems, strict=True))
-        self.models = dict(named)
-        return context, archive.smooth(context, tasks, parts, named, [status.tally for status in statuses.values()])
+        if self.state["version"] == VERSION:
+            stages = Stages(self.config, spool, tasks, self.health, run_filter)
+            return stages.context, stages.smoothed()
+        from fusion.hindsight import migration
+
+        models = {name: SourceStage(source).prepare() for name, source in self.config.sources.items()}
+        world = Assumptions.of(self.config.tracker, list(models.values()), self.config.motion)
+        context = Context(spool, world, models, self.draws, False)
+        return context, migration.smoothed(context, tasks)
 
     def _stretches(self, context: Context, tasks: Tasks, smoothed: Smoothed) -> Iterator[stretches.Stretch]:
-        sinks, batches = self.config.sinks, not self.pace.waits
+        sinks, batches = self.config.sinks, not self.pace.waits and self.state["version"] == VERSION
         return tasks.each("write", *stretches.plan(context, smoothed, sinks, batches, self.state["step"]))
 
     def _write(self, source: Iterator[stretches.Stretch], step: float) -> None:
@@ -169,17 +153,18 @@ class Hindsight:
         if not len(stretch.steps):
             return
         others = [output for output in self.outputs if output.name not in stretch.encoded]
-        for tracks in stretch.each_step(step, list(self.config.sources), self.draws) if others else ():
+        for tracks, is_shown in stretch.each_step(step, list(self.config.sources), self.draws) if others else ():
             if not self.pace.wait_for(tracks.time) and not stretch.encoded:
                 raise Stopped
             for output in others:
-                output.write(tracks)
+                if is_shown or output.sink.wants_associations:
+                    output.write(tracks)
             self.state["step"] = round(tracks.time / step)
         for output in self.outputs:
             if output.name in stretch.encoded:
                 output.guarded(output.writer.write_encoded, stretch.encoded[output.name])
         self.state["step"] = int(stretch.steps[-1])
-        self.health.steps += len(stretch.steps)
+        self.health.steps += int(stretch.shown.sum())
         self.health.rows += stretch.rows
         self.health.started = max(self.health.started, stretch.last_id)
         self.health.time = self.state["step"] * step

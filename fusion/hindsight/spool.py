@@ -19,10 +19,11 @@ import msgpack
 import numpy as np
 
 from fusion.errors import FusionError
-from fusion.hindsight.records import REPORT, table
+from fusion.hindsight.records import OBSERVATION, table
 
-VERSION = 1
-MAGIC = f"track-fusion hindsight {VERSION}\n".encode()
+VERSION = 2
+READ = [f"track-fusion hindsight {version}\n".encode() for version in (1, VERSION)]  # see `migration`
+MAGIC = READ[-1]
 ARRAY = 1  # the msgpack extension that holds a .npy file
 MARK = 1024  # records from one mark to the next
 EVER = (-np.inf, np.inf)
@@ -42,9 +43,14 @@ class Spool(NamedTuple):
         with self._writing(name) as file:
             file.writelines([MAGIC, json.dumps(records.dtype.descr).encode(), b"\n", records.view(np.uint8).data])
             file.write(len(records).to_bytes(8))
-        marks = records[MARK // 2 :: MARK]
-        times = marks["time"] if records.dtype == REPORT else np.zeros(len(marks))
-        return name, int(records["key"][0]), int(records["key"][-1]), table(key=marks["key"], time=times)
+        return _run(name, records)
+
+    def run(self, name: str) -> Run:
+        """As `add` returned it."""
+        return _run(name, self._mapped(name))
+
+    def whole(self, runs: Sequence[Run]) -> np.ndarray:
+        return joined([np.array(self._mapped(name)) for name, *_ in runs])
 
     def gather(self, names: Sequence[str], keys: tuple[int, int], times: tuple[float, float] = EVER) -> np.ndarray:
         """From each run in turn, the records in a range of keys or, for a single key, of times. Ends are excluded."""
@@ -64,7 +70,7 @@ class Spool(NamedTuple):
     def _mapped(self, name: str) -> np.ndarray:
         with suppress(OSError, ValueError, TypeError), open(os.path.join(self.folder, name), "rb") as file:
             data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-            if data.readline() == MAGIC:
+            if data.readline() in READ:
                 records = np.frombuffer(memoryview(data)[:-8], _layout(data.readline()), offset=data.tell())
                 if len(records) == int.from_bytes(data[-8:]):
                     return records
@@ -81,7 +87,7 @@ class Spool(NamedTuple):
     def load(self, name: str) -> Any:
         data = (self.folder / name).read_bytes() if self.has(name) else b""
         body = data[len(MAGIC) + 4 :]
-        if not data.startswith(MAGIC + zlib.crc32(body).to_bytes(4)):
+        if not data.startswith(tuple(magic + zlib.crc32(body).to_bytes(4) for magic in READ)):
             raise self._damaged(name)
         return msgpack.unpackb(body, ext_hook=lambda _, raw: np.load(io.BytesIO(raw)), strict_map_key=False)
 
@@ -105,22 +111,32 @@ class Spool(NamedTuple):
             raise FusionError(f"cannot write in {self.folder}: {error.strerror or 'it is full'}; {remedy}") from None
 
 
+def _run(name: str, records: np.ndarray) -> Run:
+    marks = records[MARK // 2 :: MARK]
+    times = marks["time"].copy() if records.dtype == OBSERVATION else np.zeros(len(marks))
+    return name, int(records["key"][0]), int(records["key"][-1]), table(key=marks["key"], time=times)
+
+
 def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     """As `np.concatenate`, which copies records a field at a time."""
-    if len(parts) == 1:
-        return parts[0]
+    if len(parts) < 2:
+        return parts[0] if parts else np.empty(0)
     if any(part.dtype != parts[0].dtype for part in parts):
         return np.concatenate(parts)
     return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
+def by_key(keys: np.ndarray) -> np.ndarray:
+    few = int(keys.max()) - int(keys.min()) < 1 << 16  # numpy then sorts in linear time
+    return np.argsort((keys - keys.min()).astype(np.uint16) if few else keys, kind="stable")
+
+
 def in_order(records: np.ndarray) -> np.ndarray:
-    """By key, and reports also by time. Ties keep their order."""
+    """By key, and observations also by time. Ties keep their order."""
     keys = records["key"].copy()
     if (keys[1:] < keys[:-1]).any():
-        few = np.ptp(keys) < 1 << 16  # numpy then sorts in linear time
-        records = records.take(np.argsort((keys - keys.min()).astype(np.uint16) if few else keys, kind="stable"))
-    if records.dtype == REPORT and ((np.diff(records["time"]) < 0) & (np.diff(records["key"]) == 0)).any():
+        records = records.take(by_key(keys))
+    if records.dtype == OBSERVATION and ((np.diff(records["time"]) < 0) & (np.diff(records["key"]) == 0)).any():
         records = records.take(np.lexsort((records["time"], records["key"])))
     return records
 

@@ -8,8 +8,10 @@ from functools import partial
 from threading import Event
 from typing import Any, NamedTuple, TypeVar
 
-from fusion.hindsight.spool import Spool
+from fusion.hindsight.spool import Run, Spool
 from fusion.model.assumptions import Assumptions
+from fusion.model.reporting import ReportingSystem
+from fusion.model.sensor import Sensor
 from fusion.pipeline.health import BAR, LOG_PERIOD
 
 log = logging.getLogger("fusion")
@@ -27,8 +29,14 @@ class Context(NamedTuple):
 
     spool: Spool
     world: Assumptions
+    models: dict[str, Sensor | ReportingSystem]
+    """By source, whose place here is its index in the records."""
     draws: bool
     """Whether a sink wants to know what the sources gave."""
+    itemised: bool
+    """Whether a sink wants the associations."""
+    sailed: Sequence[Run] = ()
+    """Where ships have reported, once that has been read."""
 
     @property
     def observed_only(self) -> bool:
@@ -41,7 +49,7 @@ class Context(NamedTuple):
 
 class Tasks:
     def __init__(self, workers: Workers, spool: Spool, stopping: Event) -> None:
-        self._workers, self._spool, self._stopping = workers, spool, stopping
+        self._workers, self._spool, self.stopping = workers, spool, stopping
         self._began = self._logged = time.monotonic()
         self.seconds: dict[str, float] = {}
 
@@ -65,7 +73,7 @@ class Tasks:
                 yield result
                 now = time.monotonic()
                 self.seconds[stage] = now - began
-                if self._stopping.is_set():
+                if self.stopping.is_set():
                     raise Stopped
                 if sys.stderr.isatty() and now > self._began + 2:
                     from tqdm import tqdm

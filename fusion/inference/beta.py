@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.beliefs import identity as identities
+from fusion.beliefs.gaussians import Gaussians
+from fusion.beliefs.particles import Particles
 from fusion.beliefs.records import Likelihood
 from fusion.beliefs.targets import Beliefs
 from fusion.beliefs.views import mean_chance
@@ -23,6 +25,9 @@ class Pairs(NamedTuple):
     likelihood: Likelihood
     evidence: np.ndarray
     """The likelihood, averaged over the target's state."""
+
+    def weighed(self, states: Gaussians | Particles) -> "Pairs":
+        return self._replace(evidence=states.evidence(self.target, self.likelihood))
 
     def take(self, kept: np.ndarray) -> "Pairs":
         return Pairs(self.target[kept], self.observation[kept], self.likelihood[kept], self.evidence[kept])

@@ -11,6 +11,7 @@ import numpy as np
 
 from fusion.beliefs.records import DENSITY
 from fusion.kernel import kernel, part
+from fusion.kinematics import process_noise
 from fusion.model.geodesy import Vector, at, dot, frame, plus, turn
 
 AGE, VARIANCE, EAST_RATE, NORTH_RATE, RATE_VARIANCE, STRETCH, SKEW = range(3, COLUMNS := 10)
@@ -27,23 +28,26 @@ class Clusters(NamedTuple):
     """
     starts: np.ndarray
     """(M + 1,): where each cluster starts in `reports`."""
-    latest: np.ndarray
-    """(M,): the row, as given to `cluster`, of each cluster's last report."""
+    order: np.ndarray
+    """(R,): the row of each report, as it was given to `cluster`."""
 
 
 def cluster(reports: np.ndarray, key: np.ndarray, speed_std: np.ndarray) -> Clusters:
     """Group by `key`, in its rising order. A report with none is alone. With an infinite `speed_std` none is split."""
     order = np.lexsort((-reports[:, AGE], key))
     order, starts = _split(order, reports, key, speed_std)
-    return Clusters(reports.take(order, axis=0), starts, order[starts[1:] - 1])
+    return Clusters(reports.take(order, axis=0), starts, order)
 
 
 @kernel
 def _consistent(reports: np.ndarray, a: int, b: int, speed_std: float) -> bool:
     gap, dt = plus(at(reports, b), -1.0, at(reports, a)), reports[a, AGE] - reports[b, AGE]
     east, north = reports[a, EAST_RATE] + reports[b, EAST_RATE], reports[a, NORTH_RATE] + reports[b, NORTH_RATE]
-    variance = 2 * (reports[a, VARIANCE] + reports[b, VARIANCE]) + (speed_std * dt) ** 2
-    if not math.isnan(east):
+    variance = 2 * (reports[a, VARIANCE] + reports[b, VARIANCE])
+    if math.isnan(east):
+        variance += (speed_std * dt) ** 2
+    else:
+        variance += (speed_std * dt * min(dt / JITTER, 1.0) / 2) ** 2
         variance += (east * east + north * north) / 4 * JITTER**2
         axes = frame(at(reports, a))
         gap = plus(plus(gap, -dt * east / 2, axes[0]), -dt * north / 2, axes[1])
@@ -112,7 +116,7 @@ def _compress(
             c, v = c + weight, v + weight * velocity
             log += half * math.log(weight / (2 * math.pi)) - weight * _inner(velocity, velocity) / 2
         dt = reports[r, AGE] - (reports[r + 1, AGE] if r + 1 < last else 0.0)
-        q11, q12, q22 = q * dt**3 / 3, -q * dt**2 / 2, q * dt  # the backward noise, which is integrated out
+        q11, q12, q22 = process_noise(q, -dt)  # the backward noise, which is integrated out
         g11, g12, g21, g22 = 1 + a * q11 + b * q12, a * q12 + b * q22, b * q11 + c * q12, 1 + b * q12 + c * q22
         scale = 1 / (g11 * g22 - g12 * g21)
         new_u, new_v = scale * (g22 * u - g12 * v), scale * (g11 * v - g21 * u)

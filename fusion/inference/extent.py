@@ -1,121 +1,144 @@
-"""Large targets: the plots along one's hull are taken as one, which may be anywhere along it."""
+"""Long hulls. Besides its one plot, such a target gives a Poisson number of further plots along its span.
+
+To the association these are one more intensity beside clutter and births (Meyer and Williams, 2021), so they start
+no track. The span is learned from the plots that nothing else explains.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fusion.beliefs.records import VX, VY, XX, XY, YY, Likelihood
-from fusion.inference.gating import neighbours
+from fusion.beliefs.records import SPREAD, VX, VY, XX, XY, YY, Likelihood
 from fusion.inference.messages import Prediction
-from fusion.inference.scans import Fixes, Look, fixes_of
+from fusion.inference.resolution import RESOLUTION
 from fusion.kernel import kernel, part
-from fusion.model.hull import BEAM, MAKING_WAY, heading, in_line
+from fusion.model.hull import FURTHER, SPANS, scatter
 
-HALF = 0.65  # of its length, how far from the middle of a target its plots are gathered
-SCATTER = 0.25  # of its length, the deviation of their mean
-SHRINK = 0.98  # a scan
+LIKELY = 0.01  # the probability of a span, below which a target with one plot in its gate is taken for a point
 
 
-def gather(look: Look, alpha: Prediction) -> tuple[Look, np.ndarray]:
-    """The look with each large target's plots replaced by their mean, and every target's length as it now seems."""
-    beliefs, longest = alpha.beliefs, look.sensor.longest
-    length = np.where(beliefs.length > BEAM * longest / 2, SHRINK * beliefs.length, 0.0)
-    if look.fixes is None or not length.any() or not len(look.values):
-        return look, length
-    target, plot, offset = _on_hulls(look.fixes, look.age, alpha, longest)
-    if not len(target):
-        return look, length
-    targets, first, group, counts = np.unique(target, return_index=True, return_inverse=True, return_counts=True)
-    kept, values = np.ones(len(look.values), bool), look.values.copy()
-    kept[plot] = False
-    kept[plot[first]] = True
-    gaps = look.sensor.difference(values[plot], values[plot[first]][group])
-    np.add.at(values, plot[first][group], np.nan_to_num(gaps) / counts[group, None])
-    np.maximum.at(length, targets[group], np.minimum(np.abs(offset - offset[first][group]), 1.5 * longest))
-    means = fixes_of(look.sensor, values[plot[first]], look.sites[plot[first]], look.velocity)
-    assert means
-    rows = kept.nonzero()[0]
-    fixes = Fixes(*(column.take(rows, axis=0) for column in look.fixes))
-    for column, mean in zip(fixes, means, strict=True):
-        column[rows.searchsorted(plot[first])] = mean
-    values, sites = values.take(rows, axis=0), look.sites.take(rows, axis=0)
-    altitude = None if look.altitude is None else look.altitude[rows]
-    return look._replace(values=values, age=look.age[rows], sites=sites, altitude=altitude, fixes=fixes), length
+class Hulls(NamedTuple):
+    """The n pairs of the targets that may be long."""
+
+    pairs: np.ndarray
+    density: np.ndarray
+    """(n, SPANS): of the pair's plot at each span, relative to its b + c."""
+    further: np.ndarray
+    """(n, SPANS): the mean number of further plots. A span within the sensor's resolution gives none."""
+    intensity: np.ndarray
+    """(n,): of the target's further plots there."""
 
 
-def _on_hulls(fixes: Fixes, age: np.ndarray, alpha: Prediction, longest: float) -> tuple[np.ndarray, ...]:
-    """Pairs of a large target and a plot that lies on it, nearer than to any other track. Lone plots are left out."""
-    beliefs, tracks = alpha.beliefs, (alpha.beliefs.track_id > 0).nonzero()[0]
-    target, plot, offset = _around(tracks[beliefs.length[tracks] > 0], fixes.places, age, alpha, longest)
-    velocity, noise = alpha.outline[target, VX : VY + 1], np.sqrt(2 * (fixes.spread[plot, 0] + fixes.spread[plot, 2]))
-    inside = np.abs(offset) < HALF * beliefs.length[target] + noise
-    inside &= in_line(offset, velocity, BEAM * longest + noise) | (np.hypot(*velocity.T) <= MAKING_WAY)
-    inside &= np.bincount(target, inside)[target] > 1
-    target, plot, offset = target[inside], plot[inside], offset[inside]
-    if not len(target):
-        return target, plot, offset
-    rival, pair, gap = _around(tracks, fixes.places[plot], age[plot], alpha, longest)
-    order = np.lexsort((np.abs(gap), pair))
-    nearest = order[np.diff(pair[order], prepend=-1) > 0]
-    own = pair[nearest][rival[nearest] == target[pair[nearest]]]
-    own = own[plot[own].argsort()]
-    return target[own], plot[own], offset[own]
-
-
-def _around(
-    rows: np.ndarray, places: np.ndarray, age: np.ndarray, alpha: Prediction, longest: float
-) -> tuple[np.ndarray, ...]:
-    """The plots near these targets, and their offsets from where the targets then were."""
-    target, plot, offset = neighbours(rows, alpha.beliefs.place, places, 2 * longest)
-    return target, plot, offset + age[plot] * (alpha.outline[target, VX] + 1j * alpha.outline[target, VY])
-
-
-def outlined(alpha: Prediction) -> Prediction:
-    """With gates that take in the whole of each large target."""
-    return alpha._replace(outline=_outlined(alpha.outline, alpha.beliefs.length))
-
-
-def blur(likelihood: Likelihood, alpha: Prediction, target: np.ndarray) -> None:
-    """Add each large target's scatter to the noise of its pairs, in place."""
-    _blur(likelihood.rows, likelihood.log_scale, target, alpha.outline, alpha.beliefs.length)
-
-
-@part
-def _scatter(outline: np.ndarray, length: np.ndarray, k: int) -> tuple[complex, complex]:
-    """Two vectors of independent deviation: along the heading, and across it if there is none."""
-    axis, std = heading(outline[k, VX], outline[k, VY]), SCATTER * length[k]
-    return (std * axis, 0j) if axis else (complex(std, 0), complex(0, std))
+def scales(alpha: Prediction, longest: float) -> np.ndarray:
+    """(K,): the length of which each target's spans are shares. One that is doubtful or vague has none."""
+    beliefs = alpha.beliefs
+    scale = np.where(beliefs.length > 0, beliefs.length, longest)
+    return (
+        scale
+        * (longest > 0)
+        * (beliefs.existence > 0.5)
+        * (alpha.outline[:, SPREAD] < scale**2 / 12 + beliefs.plot_variance)
+    )
 
 
 @kernel
-def _outlined(outline: np.ndarray, length: np.ndarray) -> np.ndarray:
+def widened(outline: np.ndarray, extent: np.ndarray, scale: np.ndarray, airborne: np.ndarray) -> np.ndarray:
+    """Gates that take in the plots which would show a target to be long."""
     wider = outline.copy()
-    for k in range(len(length)):
-        if length[k]:
-            for vector in _scatter(outline, length, k):
+    for k in range(len(scale)):
+        if scale[k]:
+            span = scale[k] * (SPANS[-1] if extent[k, 0] < 0.5 else SPANS[1])
+            for vector in scatter(outline[k, VX], outline[k, VY], span, airborne[k]):
                 wider[k, XX] += vector.real**2
                 wider[k, XY] += vector.real * vector.imag
                 wider[k, YY] += vector.imag**2
     return wider
 
 
+def hulls_of(likelihood: Likelihood, alpha: Prediction, target: np.ndarray, scale: np.ndarray) -> Hulls:
+    """It also adds each such target's scatter to the noise of its pairs, in place."""
+    beliefs = alpha.beliefs
+    several = np.bincount(target, minlength=len(scale)) > 1
+    pairs = ((scale > 0) & (several | (beliefs.extent[:, 0] < 1 - LIKELY)))[target].nonzero()[0]
+    rows = target[pairs]
+    law, (mean, covariance) = beliefs.extent[rows], beliefs.states.moments(rows)
+    shapes = mean, covariance, scale[rows], beliefs.airborne[rows]
+    density, further = _densities(likelihood.rows, likelihood.log_scale, pairs, law, *shapes)
+    return Hulls(pairs, density, further, beliefs.existence[rows] * (law * density * further).sum(axis=1))
+
+
+def span_likelihoods(
+    hulls: Hulls, target: np.ndarray, message: np.ndarray, chance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The targets, and for each span 1 - P + P Σ f η × Π' (1 + μ f η) × exp(-μ): any one plot is the first."""
+    rows = target[hulls.pairs]
+    first = np.flatnonzero(np.diff(rows, prepend=-1))
+    others = np.maximum(1 / message[hulls.pairs] - hulls.intensity, 1.0)  # all that it has to compete with
+    ratio, further = hulls.density / others[:, None], hulls.further
+    one = np.add.reduceat(ratio / (1 + further * ratio), first)
+    rest = np.exp(np.minimum(np.add.reduceat(np.log1p(further * ratio), first), 200) - further[first])
+    chance = chance[rows[first], None]
+    return rows[first], 1 - chance + chance * one * rest
+
+
 @kernel
-def _blur(rows: np.ndarray, log_scale: np.ndarray, target: np.ndarray, outline: np.ndarray, length: np.ndarray) -> None:
-    """As updates of rank one."""
+def _densities(
+    rows: np.ndarray,
+    log_scale: np.ndarray,
+    pairs: np.ndarray,
+    law: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    scale: np.ndarray,
+    airborne: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """In the whitened frame of the plot's first two columns. Further columns count as at the target's mean."""
+    density, further = np.empty((len(pairs), len(SPANS))), np.empty((len(pairs), len(SPANS)))
     effect = np.empty(rows.shape[1])
-    for p, k in enumerate(target):
-        if not length[k]:
-            continue
-        for vector in _scatter(outline, length, k):
-            square = 1.0
-            for d in range(len(effect)):
-                effect[d] = rows[p, d, 0] * vector.real + rows[p, d, 1] * vector.imag
-                square += effect[d] ** 2
-            root = math.sqrt(square)
-            for column in range(5):
-                along = 0.0
-                for d in range(len(effect)):
-                    along += effect[d] * rows[p, d, column] / (root * (root + 1))
-                for d in range(len(effect)):
-                    rows[p, d, column] -= effect[d] * along
-            log_scale[p] -= math.log(root)
+    for i, p in enumerate(pairs):
+        square = 0.0
+        for d in range(rows.shape[1]):
+            effect[d] = rows[p, d, 4]
+            for a in range(4):
+                effect[d] -= rows[p, d, a] * mean[i, a]
+            square += effect[d] ** 2 * (d > 1)
+        x, y, xx, xy, yy = effect[0], effect[1], 1.0, 0.0, 1.0
+        for a in range(4):
+            for b in range(4):
+                xx += rows[p, 0, a] * covariance[i, a, b] * rows[p, 0, b]
+                xy += rows[p, 0, a] * covariance[i, a, b] * rows[p, 1, b]
+                yy += rows[p, 1, a] * covariance[i, a, b] * rows[p, 1, b]
+        uu = uv = vv = expected = 0.0
+        vectors = scatter(mean[i, 2], mean[i, 3], scale[i], airborne[i])
+        for vector in vectors:
+            u = rows[p, 0, 0] * vector.real + rows[p, 0, 1] * vector.imag
+            v = rows[p, 1, 0] * vector.real + rows[p, 1, 1] * vector.imag
+            uu, uv, vv = uu + u * u, uv + u * v, vv + v * v
+        for j in range(len(SPANS)):
+            a2, b2, c2 = xx + SPANS[j] ** 2 * uu, xy + SPANS[j] ** 2 * uv, yy + SPANS[j] ** 2 * vv
+            determinant = max(a2 * c2 - b2 * b2, 1.0)
+            distance = square + abs(x * x * c2 - 2 * x * y * b2 + y * y * a2) / determinant
+            density[i, j] = math.exp(min(log_scale[p] - distance / 2, 150.0)) / math.sqrt(determinant)
+            further[i, j] = -FURTHER * math.expm1(-((12 * SPANS[j] ** 2 * (uu + vv) / (2 * RESOLUTION) ** 2) ** 2))
+            expected += law[i, j] * SPANS[j] ** 2
+        for vector in vectors if law[i, 0] < 1 - LIKELY else (0j, 0j):
+            _blur(rows, log_scale, p, vector * math.sqrt(expected), effect)
+    return density, further
+
+
+@part
+def _blur(rows: np.ndarray, log_scale: np.ndarray, p: int, vector: complex, effect: np.ndarray) -> None:
+    """Add a vector of deviation to a pair's noise, as an update of rank one."""
+    square = 1.0
+    for d in range(len(effect)):
+        effect[d] = rows[p, d, 0] * vector.real + rows[p, d, 1] * vector.imag
+        square += effect[d] ** 2
+    root = math.sqrt(square)
+    for column in range(5):
+        along = 0.0
+        for d in range(len(effect)):
+            along += effect[d] * rows[p, d, column] / (root * (root + 1))
+        for d in range(len(effect)):
+            rows[p, d, column] -= effect[d] * along
+    log_scale[p] -= math.log(root)

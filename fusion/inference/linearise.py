@@ -7,6 +7,7 @@ import numpy as np
 
 from fusion.beliefs.records import DENSITY, VX, VY
 from fusion.kernel import kernel
+from fusion.kinematics import process_noise
 from fusion.model.geodesy import at, to_plane
 from fusion.model.sensor import Sensor
 
@@ -64,17 +65,21 @@ def whiten(
     outline: np.ndarray,
     target: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """f(z | x) through the backward model, for pairs with this `error` and Jacobian. `widening` adds to column 0."""
-    rows, log_scale = np.zeros((len(target), len(noise), 5)), np.empty(len(target))
+    """f(z | x) through the backward model, for pairs with this `error` and Jacobian. `widening` adds to column 0.
+
+    `noise` is the (P, D) deviations, or one row for all.
+    """
+    rows, log_scale = np.zeros((len(target), noise.shape[1], 5)), np.empty(len(target))
     for p, k in enumerate(target):
         cos, sin, dt, scale = turns[p, 0], turns[p, 1], age[p], 1.0
-        for d in range(len(noise)):
+        for d in range(noise.shape[1]):
             if math.isnan(error[p, d]):
                 continue
             x, y = cos * slope[p, d, 0] + sin * slope[p, d, 1], cos * slope[p, d, 1] - sin * slope[p, d, 0]
             u, v = cos * slope[p, d, 2] + sin * slope[p, d, 3], cos * slope[p, d, 3] - sin * slope[p, d, 2]
-            backward = (x * x + y * y) * dt**3 / 3 - (x * u + y * v) * dt * dt + (u * u + v * v) * dt
-            weight = 1 / math.sqrt(noise[d] ** 2 + (0.0 if d else widening[p]) + outline[k, DENSITY] * backward)
+            position, both, velocity = process_noise(outline[k, DENSITY], -dt)
+            backward = (x * x + y * y) * position + 2 * (x * u + y * v) * both + (u * u + v * v) * velocity
+            weight = 1 / math.sqrt(noise[min(p, len(noise) - 1), d] ** 2 + (0.0 if d else widening[p]) + backward)
             u, v = u - dt * x, v - dt * y
             rows[p, d, 0], rows[p, d, 1], rows[p, d, 2], rows[p, d, 3] = weight * x, weight * y, weight * u, weight * v
             rows[p, d, 4] = weight * (error[p, d] + u * outline[k, VX] + v * outline[k, VY])
@@ -92,8 +97,14 @@ def plot_spread(slope: np.ndarray, noise: np.ndarray, turns: np.ndarray) -> np.n
         a, b = cos * slope[m, 0, 0] + sin * slope[m, 0, 1], cos * slope[m, 0, 1] - sin * slope[m, 0, 0]
         c, d = cos * slope[m, 1, 0] + sin * slope[m, 1, 1], cos * slope[m, 1, 1] - sin * slope[m, 1, 0]
         scale = 1 / ((a * d - b * c) ** 2 + 1e-300)
-        first, second = scale * noise[0] ** 2, scale * noise[1] ** 2
-        floor = 1e-6 + (noise[0] ** 2 if scale > 1e299 else 0.0)  # a plot at the sensor itself has no Jacobian
+        own = min(m, len(noise) - 1)
+        first, second = scale * noise[own, 0] ** 2, scale * noise[own, 1] ** 2
+        floor = 1e-6 + (noise[own, 0] ** 2 if scale > 1e299 else 0.0)  # a plot at the sensor itself has no Jacobian
         spread[m, 0], spread[m, 2] = d * d * first + b * b * second + floor, c * c * first + a * a * second + floor
         spread[m, 1] = -c * d * first - a * b * second
     return spread
+
+
+def direct(state: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """`Likelihood.rows` of (P, 4) states that are observed as they are, with errors of 1 / `scale`."""
+    return scale[..., None] * np.dstack([np.tile(np.eye(4), (len(state), 1, 1)), state])

@@ -8,7 +8,7 @@ from fusion.beliefs.identity import SILENT
 from fusion.inference import chi
 from fusion.inference.beta import by_row, report_factor
 from fusion.inference.messages import Delta, Gamma, Prediction, ReportGamma
-from fusion.inference.update import updated, weigh
+from fusion.inference.update import update, weigh
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
 
@@ -28,7 +28,8 @@ class PaperLoop:
         reports = [gamma for gamma in gammas if isinstance(gamma, ReportGamma)]
         if not reports:
             return []
-        existence, identity = updated(self.alpha, self.delta, gammas, self.channels, self.world)
+        beliefs = update(self.alpha, self.delta, gammas, self.channels, self.world).beliefs
+        existence, identity = beliefs.existence, beliefs.identity
         rule = chi.exact if self.world.settings.chi == "exact" else chi.low_complexity
         for gamma in reports:
             mute = identity[:, self.channels[gamma.source].space, SILENT]

@@ -1,20 +1,25 @@
 """The belief: α × δ × every source's γ."""
 
+import math
+
 import numpy as np
 
+from fusion.beliefs import heights
 from fusion.beliefs import identity as identities
+from fusion.beliefs.columns import copied, rows_of
 from fusion.beliefs.identity import HEARD, SILENT
 from fusion.beliefs.particles import seed_at
-from fusion.beliefs.targets import SLOWEST_INTERVAL, Beliefs, at_rest, columnwise
+from fusion.beliefs.targets import Beliefs
 from fusion.beliefs.views import learn_level
-from fusion.inference.beta import report_factor
-from fusion.inference.messages import Delta, Gamma, Prediction, ReportGamma, ScanGamma
+from fusion.inference.attributes import normalised
+from fusion.inference.beta import by_row, report_factor
+from fusion.inference.messages import Delta, Gamma, Posterior, Prediction, ReportGamma, ScanGamma
+from fusion.inference.resolution import keep_together
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
+from fusion.model.hull import MAKING_WAY
 from fusion.threads import each, pieces
-
-SLOW = 1.6  # m/s; a slower ship may report as seldom as a moored one
 
 
 def weigh(alpha: Prediction, ratios: list[tuple[int, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
@@ -30,9 +35,9 @@ def weigh(alpha: Prediction, ratios: list[tuple[int, np.ndarray]]) -> tuple[np.n
 
 def update(
     alpha: Prediction, delta: Delta, gammas: list[Gamma], channels: list[Channel], world: Assumptions
-) -> list[np.ndarray]:
-    """Apply each γ in turn to α's beliefs, in place. Returns, for each, its pairs' probabilities given existence."""
-    beliefs, seed = alpha.beliefs, seed_at(world, alpha.time)
+) -> Posterior:
+    """Apply each γ in turn."""
+    beliefs, seed = copied(alpha.beliefs), seed_at(world, alpha.time)
     beliefs.existence, beliefs.identity = delta.existence.copy(), delta.identity.copy()
     first = len(world.reporting)
     columns = [
@@ -41,32 +46,74 @@ def update(
     shares = [np.empty(len(gamma.target)) for gamma in gammas]
 
     def piece(rows: slice) -> None:
-        own = beliefs[rows]
+        own = rows_of(beliefs, rows)
         for number, (gamma, column) in enumerate(zip(gammas, columns, strict=True)):
             channel, pairs = channels[gamma.source], _within(gamma.target, rows)
-            if isinstance(gamma, ScanGamma) and column is not None:
+            if isinstance(gamma, ScanGamma) and gamma.repeated:
+                share = gamma.probability[pairs] / delta.existence[gamma.target[pairs]]
+            elif isinstance(gamma, ScanGamma) and column is not None:
                 share = _take_scan(beliefs, gamma, pairs, _within(gamma.rows, rows), column, (*seed, number))
             elif isinstance(gamma, ReportGamma):
                 link = delta.link.get(gamma.source)
-                share = _take_reports(
-                    own, gamma, pairs, rows.start, channel, link, alpha.seconds, world, (*seed, number)
-                )
+                share = _take_reports(own, gamma, pairs, rows.start, channel, link, alpha.seconds, (*seed, number))
             shares[number][pairs] = share
-            if gamma.altitude is not None:
-                known = (share > 0.5) & np.isfinite(gamma.altitude[pairs])
-                beliefs.altitude[gamma.target[pairs][known]] = gamma.altitude[pairs][known]
 
     each(piece, pieces(len(beliefs), world.threads), world.threads)
-    return shares
+    seen = np.zeros(len(beliefs))
+    for gamma, share in zip(gammas, shares, strict=True):
+        if isinstance(gamma, ScanGamma) and gamma.repeated:
+            continue
+        _take_others(beliefs, gamma, share, world)
+        if isinstance(gamma, ScanGamma):
+            np.maximum(seen, by_row(gamma.target, share, len(seen)), out=seen)
+    if alpha.hosts and len(alpha.hosts.rows):
+        keep_together(beliefs, alpha.hosts, seen, alpha.outline, (*seed, len(gammas)))
+    return Posterior(beliefs, shares, seen)
 
 
-def updated(
-    alpha: Prediction, delta: Delta, gammas: list[Gamma], channels: list[Channel], world: Assumptions
-) -> tuple[np.ndarray, np.ndarray]:
-    """The existence and identity that `update` would give, with α left as it is."""
-    trial = alpha._replace(beliefs=columnwise(np.copy, alpha.beliefs))
-    update(trial, delta, gammas, channels, world)
-    return trial.beliefs.existence, trial.beliefs.identity
+def _take_others(beliefs: Beliefs, gamma: Gamma, share: np.ndarray, world: Assumptions) -> None:
+    """The variables beside the state: height, attributes, extent and class."""
+    if gamma.altitude is not None:
+        heights.update(beliefs.height, gamma.target, gamma.altitude, share)
+    if gamma.attributes is not None:
+        laws = beliefs.attributes[gamma.target]
+        np.add.at(
+            beliefs.attributes, gamma.target, share[:, None] * (normalised(laws * gamma.attributes, world) - laws)
+        )
+        beliefs.attributes.clip(1e-9, out=beliefs.attributes)
+    if isinstance(gamma, ReportGamma):
+        own = (share > 0.5).nonzero()[0]
+        rows = gamma.target[own]
+        beliefs.length[rows] = np.where(gamma.length[own] > 0, gamma.length[own], beliefs.length[rows])
+        beliefs.fixed[rows] = 0.0  # only a vessel reports
+        if len(rows := rows[beliefs.states.lying(world.motions)[1][rows] > 0]):
+            beliefs.states.reweigh(rows, np.tile([1.0, 1.0, 1e-30], (len(rows), 1)))
+    if not (isinstance(gamma, ScanGamma) and world.motions.classes):
+        return
+    if gamma.variance is not None:
+        _follow(beliefs.plot_variance, gamma.target, gamma.variance, share)
+    if gamma.hulls:
+        beliefs.extent[gamma.hulls[0]] = _normal(beliefs.extent[gamma.hulls[0]] * gamma.hulls[1])
+    if gamma.sight and math.hypot(*gamma.sight.velocity) > MAKING_WAY / 2:
+        beliefs.states.carry(gamma.rows, gamma.sight.velocity)
+    if gamma.afloat is not None:
+        rows, afloat = gamma.rows[gamma.afloat < 1], gamma.afloat[gamma.afloat < 1]
+        still = beliefs.fixed[rows] + (1 - beliefs.fixed[rows]) * afloat
+        evidence = beliefs.states.reweigh(rows, np.column_stack([afloat, still, np.ones(len(rows))]))
+        beliefs.fixed[rows] /= still
+        existence = beliefs.existence[rows]
+        beliefs.existence[rows] = existence * evidence / (1 - existence + existence * evidence)
+
+
+def _normal(weights: np.ndarray) -> np.ndarray:
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+@kernel
+def _follow(mean: np.ndarray, target: np.ndarray, values: np.ndarray, share: np.ndarray) -> None:
+    """A running mean over each target's last few plots."""
+    for p, k in enumerate(target):
+        mean[k] += share[p] * (0.2 if mean[k] else 1.0) * (values[p] - mean[k])
 
 
 def _within(rising: np.ndarray, rows: slice) -> slice:
@@ -81,16 +128,13 @@ def _take_scan(
     columns: np.ndarray,
     seed: tuple[int, ...],
 ) -> np.ndarray:
-    rows, target, covered = gamma.rows[looked], gamma.target[pairs], gamma.covered[looked]
-    chance, views = gamma.chance[looked], beliefs.views
-    miss = 1 - chance * covered + gamma.unmoved[looked]
-    own = _positions(rows, target)
-    mass = beliefs.states.update(miss[own], target, chance[own] * gamma.message[pairs], gamma.likelihood[pairs], seed)
-    share, observed = _normalise(beliefs.existence, rows, miss, own, mass)
-    clocks = beliefs.unobserved, views.quiet, views.unwatched
-    _note_looks(views.level, clocks, rows, columns[looked], gamma.chances, covered, gamma.seen[looked], observed)
-    beliefs.ashore[rows] = gamma.ashore[looked]
-    beliefs.length[rows] = gamma.length[looked]
+    rows, target, clear = gamma.rows[looked], gamma.target[pairs], gamma.clear[looked]
+    chance, views, own = gamma.chance[looked], beliefs.views, _positions(rows, target)
+    miss = 1 - chance * clear
+    mass = beliefs.states.update(miss[own], target, gamma.message[pairs], gamma.likelihood[pairs], seed)
+    share, _ = _normalise(beliefs.existence, rows, miss, own, mass)
+    looks = gamma.covered[looked], clear, gamma.seen[looked]
+    _note_looks(views.level, views.unwatched, rows, columns[looked], gamma.chances, *looks)
     return share
 
 
@@ -102,7 +146,6 @@ def _take_reports(
     channel: Channel,
     link: float | None,
     seconds: float,
-    world: Assumptions,
     seed: tuple[int, ...],
 ) -> np.ndarray:
     """For `beliefs` that are the targets from row `first` on."""
@@ -115,9 +158,6 @@ def _take_reports(
     _note_rates(beliefs.views.level, channel.column, channel.chances(seconds), exposure, observed)
     weight = weights.chance[target] * mass / (weights.hit + 1e-300)
     identities.update(beliefs.keys, beliefs.identity, space, weights.silent, target, key, weight, channel.identity_law)
-    if len(target):
-        _note_reports(beliefs, channel.column, (observed > 0.5).nonzero()[0], world)
-        beliefs.heard[target[share > 0.5]] += gamma.size[pairs][share > 0.5]
     return share
 
 
@@ -152,21 +192,18 @@ def _normalise(
 @kernel
 def _note_looks(
     level: np.ndarray,
-    clocks: tuple[np.ndarray, np.ndarray, np.ndarray],
+    unwatched: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
     chances: np.ndarray,
     covered: np.ndarray,
+    clear: np.ndarray,
     seen: np.ndarray,
-    observed: np.ndarray,
 ) -> None:
-    unobserved, quiet, unwatched = clocks
     for i, k in enumerate(rows):
-        learn_level(level, k, columns[i], chances, 1.0 * covered[i], seen[i])
+        learn_level(level, k, columns[i], chances, clear[i], seen[i])
         if covered[i]:
             unwatched[k, columns[i]] = 0.0
-        if observed[i] > 0.5:
-            quiet[k, columns[i]] = unobserved[k] = 0.0
 
 
 @kernel
@@ -175,22 +212,3 @@ def _note_rates(
 ) -> None:
     for k in range(len(level)):
         learn_level(level, k, column, chances, exposure[k], observed[k])
-
-
-def _note_reports(beliefs: Beliefs, column: int, heard: np.ndarray, world: Assumptions) -> None:
-    """Keep what being heard says of these targets: how often they report, and whether they are at rest."""
-    mean, covariance = beliefs.states.moments(heard)
-    note_heard(beliefs, heard, mean, covariance, world)
-    beliefs.views.quiet[heard, column] = 0.0
-
-
-def note_heard(
-    beliefs: Beliefs, rows: np.ndarray, mean: np.ndarray, covariance: np.ndarray, world: Assumptions
-) -> None:
-    silence = beliefs.silence[rows]
-    gap = np.where(silence < np.inf, silence, SLOWEST_INTERVAL)
-    gap = np.maximum(gap, SLOWEST_INTERVAL * (np.hypot(mean[:, 2], mean[:, 3]) < SLOW))
-    beliefs.interval[rows] = np.maximum(gap, np.where(silence > 0, 0.7, 1) * beliefs.interval[rows])
-    beliefs.moored[rows] = at_rest(mean, covariance, world)
-    beliefs.reports[rows] += silence > 0
-    beliefs.silence[rows] = beliefs.unobserved[rows] = 0.0

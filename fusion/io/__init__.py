@@ -7,7 +7,7 @@ from fusion.io.feeds.multicast import aim_multicast
 from fusion.io.files import head
 from fusion.io.latest import Latest
 from fusion.io.ordering import Batch, by_time, in_time_order
-from fusion.io.sources import FilesOrFeed, LineLog, Log
+from fusion.io.sources import FilesOrFeed, LineLog, Log, window
 from fusion.io.tables.cells import is_blank, number
 from fusion.io.tables.columns import ALTITUDE, ANGLE, DATE, KNOT, LAT, LENGTH, LON, SPEED, TIME, Column, Schema
 from fusion.io.tables.dialect import Dialect
@@ -57,5 +57,6 @@ __all__ = [
     "sample",
     "unrolled",
     "wild",
+    "window",
     "zone",
 ]

@@ -2,7 +2,7 @@
 
 import codecs
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -35,23 +35,29 @@ def sample(path: Path) -> bytes:
 
 
 def read_blocks(name: str, stream: BinaryIO) -> Iterator[Block]:
-    """Cut a stream at line ends of any kind. Of an endless line, only enough is kept to see that it is too long."""
-    line, rest = 1, b""
-    for chunk in _utf8(stream):
-        data = rest + chunk
+    return blocks_of(name, chunks_of(stream))
+
+
+def blocks_of(name: str, chunks: Iterable[bytes], longest: int = MAX_LINE) -> Iterator[Block]:
+    """Cut text at line ends of any kind. Of an endless line, only enough is kept to see that it is too long."""
+    line, rest, held = 1, bytearray(), False
+    for chunk in chunks:
+        data = b"\r" * held + chunk
         held = data[-1:] == b"\r"  # its line feed may be in the next chunk
         if b"\r" in data:
             data = data[: len(data) - held].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        cut = data.rfind(b"\n") + 1
-        rest = data[cut : cut + MAX_LINE + 1] + b"\r" * held
-        if cut:
-            yield Block(name, line, data[:cut])
+        if cut := data.rfind(b"\n") + 1:
+            whole = b"".join([rest, memoryview(data)[:cut]])
+            rest.clear()
+            yield Block(name, line, whole)
             line += data.count(b"\n")
-    if rest:
-        yield Block(name, line, rest.rstrip(b"\r") + b"\n")
+        rest += data[cut : cut + longest + 1 - len(rest)]
+    if rest or held:
+        yield Block(name, line, bytes(rest) + b"\n")
 
 
-def _utf8(stream: BinaryIO) -> Iterator[bytes]:
+def chunks_of(stream: BinaryIO) -> Iterator[bytes]:
+    """In UTF-8 if it was UTF-16."""
     chunks = iter(lambda: stream.read(BLOCK_BYTES), b"")
     first = next(chunks, b"")
     if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -1,6 +1,8 @@
 """Rows held as columns, and their external sort by time, for recordings of any length and in any order."""
 
+import errno
 import pickle
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,11 +17,12 @@ from fusion.tally import Tally
 RUN_ROWS = 1 << 15  # sorted in memory at once
 BLOCK_ROWS = 1 << 11  # read back at once
 FAN_IN = 64  # runs merged at once; a merge holds about two blocks of each
+LEFT_FREE = 0.1  # of what a sort takes on disk, for the machine's other programs
 
 
 @dataclass(frozen=True, init=False)
 class Batch:
-    """Its fields are columns of equal length. One may be None, if it is so in all the batches that are joined."""
+    """Its fields are columns of equal length. One that is None is NaN, or empty, when joined to another."""
 
     time: np.ndarray
 
@@ -36,8 +39,14 @@ class Batch:
     def concatenate(cls, batches: Sequence[Self]) -> Self:
         if len(batches) == 1:
             return batches[0]
-        keys = [key for key, column in vars(batches[0]).items() if column is not None]
-        return cls(**{key: np.concatenate([getattr(batch, key) for batch in batches]) for key in keys})
+        joined = {}
+        for key in vars(batches[0]):
+            parts = [getattr(batch, key) for batch in batches]
+            if given := [part for part in parts if part is not None]:
+                blank = np.array("", object) if given[0].dtype == object else np.nan
+                each = zip(batches, parts, strict=True)
+                joined[key] = np.concatenate([np.full(len(b), blank) if part is None else part for b, part in each])
+        return cls(**joined)
 
 
 Sortable = TypeVar("Sortable", bound=Batch | Reports)
@@ -101,6 +110,8 @@ def _write(spill: IO[bytes], batch: Batch | Reports) -> list[_Block]:
             blocks.append(_Block(float(batch.time[start]), spill.seek(0, 2)))
             pickle.dump(batch[start : start + BLOCK_ROWS], spill, protocol=5)
         spill.flush()
+        if shutil.disk_usage(tempfile.gettempdir()).free < spill.tell() * LEFT_FREE:
+            raise OSError(errno.ENOSPC, f"it is nearly full, after {spill.tell() >> 20:,} MB")
     except OSError as error:
         folder = tempfile.gettempdir()
         raise FusionError(f"cannot sort the input in {folder}: {error.strerror}; set TMPDIR to another") from None

@@ -1,5 +1,6 @@
 """Bases for sources that read recordings or a live feed."""
 
+import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated, Any, BinaryIO, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from fusion.errors import FusionError
+from fusion.errors import ConfigError, FusionError
 from fusion.io import feeds, files
 from fusion.io.blocks import BLOCK_BYTES, Block, read_blocks
 from fusion.io.dates import ZoneName
@@ -108,6 +109,21 @@ def _instant(value: Any) -> Any:
         except ValueError:
             value = datetime.fromisoformat(value)
     return value.replace(tzinfo=value.tzinfo or UTC).timestamp() if isinstance(value, datetime) else value
+
+
+def window(since: Any, until: Any) -> tuple[float, float]:
+    """Unix seconds, from those or from dates and times, as text or not. A limit that is None is infinite."""
+    limits = []
+    for option, value, endless in (("--from", since, -math.inf), ("--until", until, math.inf)):
+        try:
+            limits.append(endless if value is None else float(_instant(value)))
+        except (ValueError, TypeError):
+            limits.append(math.nan)
+        if value is not None and not 0 <= limits[-1] < 1e10:
+            raise ConfigError(f"{option} {value}: give a time such as 2024-06-01T12:30:00Z, or Unix seconds")
+    if limits[0] >= limits[1]:
+        raise ConfigError(f"--from {since} is not before --until {until}; change one of them")
+    return limits[0], limits[1]
 
 
 class LineLog(FilesOrFeed):

@@ -1,1 +1,1 @@
-"""What is learned as the data comes: clutter, bias, detectability and movement."""
+"""What is learned as the data comes: clutter, bias, shadows, detectability and manoeuvres."""

@@ -1,33 +1,35 @@
-"""A sensor's constant errors, learned against targets that have just said where they are."""
+"""A sensor's constant errors, learned against targets that have just said where they are.
 
-import math
+It is a Kalman filter of the bias, which hardly changes, and of a shift that is common to all reports, which starts at
+nothing and wanders. That shift is the reports' error, as when a whole area is spoofed, so it is no part of the bias.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from fusion.kernel import kernel, part
 from fusion.model.sensor import Sensor
 
-MEMORY = 1800.0  # seconds
-RECENCY = 4  # early errors read low, as plots dragged tracks and gates were narrow; the n-th weighs n to this power
+DRIFT = 10_000.0  # seconds in which the bias may change by one deviation of a plot
+SHIFTING = 3.0  # m²/s of the shift's diffusion
 
 
 class Bias:
     def __init__(self, sensor: Sensor, learns: bool) -> None:
         self.names = list(sensor.bias())
         self.learns = learns and bool(self.names)
-        self._noise = np.asarray(sensor.noise(), float)
-        self.given = np.zeros(len(self._noise))
-        self.given[: len(self.names)] = list(sensor.bias().values())
-        self._keep = math.exp(-sensor.scan_period / MEMORY)
-        self.sums = np.zeros((3, len(self.names)))
-        """Of weights, of weighted errors in units of the noise, and of all the weights that there have been."""
+        noise, count = sensor.deviations(), len(self.names)
+        self.given = np.zeros(len(noise))
+        self.given[:count] = list(sensor.bias().values())
+        self._prior = np.diag([*noise[:count] ** 2, 1.0, 1.0])
+        self._process = sensor.look_period * np.diag([*noise[:count] ** 2 / DRIFT, SHIFTING, SHIFTING])
+        self.mean, self.covariance = np.zeros(count + 2), self._prior
+        """Of the bias beyond what is given, and of the metres east and north from reports to what is seen."""
 
     def estimate(self) -> np.ndarray:
         """(D,): what to subtract from plots. It stays as given until the evidence is two deviations strong."""
-        bias = self.given.copy()
-        for column, (weight, total, _) in enumerate(self.sums.T.tolist()):
-            mean = total / (weight + 1)
-            bias[column] += self._noise[column] * mean * (1 - 4 / max(mean * mean * (weight + 1), 4))
+        bias, mean = self.given.copy(), self.mean[:-2]
+        bias[: len(mean)] += mean * (1 - 4 / np.maximum(mean**2 / self.covariance.diagonal()[:-2], 4))
         return bias
 
     def learned(self) -> dict[str, float]:
@@ -37,37 +39,21 @@ class Bias:
     def restart(self, column: int, error: float) -> None:
         """An error was found that is too large for `learn` to see."""
         self.given[column] = self.estimate()[column] + error
-        self.sums[:] = 0
+        self.mean, self.covariance = 0 * self.mean, self._prior
 
-    def learn(self, error: np.ndarray, vagueness: np.ndarray, noise: np.ndarray, probability: np.ndarray) -> None:
-        """Take pairs of a target and a corrected plot. One counts for less where its target's position is vague."""
-        raw = error + (self.estimate() - self.given)
-        _average(self.sums, self._keep, self._noise, raw, vagueness, noise, probability)
+    def learn(self, innovation: np.ndarray, variance: np.ndarray, slope: np.ndarray, probability: np.ndarray) -> None:
+        """Take pairs of a target and a corrected plot. `slope` is the (P, D, 2) Jacobian by position."""
+        count = len(self.names)
+        raw = (innovation + (self.estimate() - self.given))[:, :count].ravel()
+        weight = (probability[:, None] / variance[:, :count]).ravel() * np.isfinite(raw)
+        blocks = np.empty((len(slope), count, count + 2))
+        blocks[..., :count], blocks[..., count:] = np.eye(count), slope[:, :count]
+        rows = blocks.reshape(-1, count + 2)
+        self.covariance = np.linalg.inv(np.linalg.inv(self.covariance + self._process) + (rows.T * weight) @ rows)
+        self.mean = self.mean + self.covariance @ (rows.T @ (weight * np.where(weight > 0, raw - rows @ self.mean, 0)))
 
+    def save(self) -> list[Any]:
+        return [self.given.copy(), self.mean.copy(), self.covariance.copy()]
 
-@kernel
-def _average(
-    sums: np.ndarray,
-    keep: float,
-    stated: np.ndarray,
-    error: np.ndarray,
-    vagueness: np.ndarray,
-    noise: np.ndarray,
-    probability: np.ndarray,
-) -> None:
-    for d in range(sums.shape[1]):
-        new = total = 0.0
-        for p in range(len(error)):
-            weight = probability[p] * stated[d] ** 2 / (noise[d] ** 2 + vagueness[p, d])
-            new += weight
-            total += weight * error[p, d] / stated[d]
-        add_recent(sums, d, keep, new, total)
-
-
-@part
-def add_recent(sums: np.ndarray, column: int, keep: float, weight: float, total: float) -> None:
-    """To fading sums of weights and of weighted values, and to the sum of all the weights that there have been."""
-    keep *= ((sums[2, column] + 20) / (sums[2, column] + 20 + weight)) ** RECENCY
-    sums[0, column] = keep * sums[0, column] + weight
-    sums[1, column] = keep * sums[1, column] + total
-    sums[2, column] += weight
+    def restore(self, saved: list[Any]) -> None:
+        self.given, self.mean, self.covariance = (array.copy() for array in saved)

@@ -22,7 +22,7 @@ BEST = 0.95
 class Detectability:
     def __init__(self, sensor: Sensor) -> None:
         self.stated = sensor.detection_probability
-        self._keep = math.exp(-sensor.scan_period / MEMORY)
+        self._keep = math.exp(-sensor.look_period / MEMORY)
         self.sums = np.zeros(2)
         """The plots that tracks gave, and that they would have given in plain view."""
 

@@ -1,31 +1,38 @@
 """The coast as a prior: how likely a point is to be on land, given its own error and the coastline's."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fusion.coast import FAR, coastline
 from fusion.kernel import kernel
-from fusion.learning.echoes import cells_of
-from fusion.model.geodesy import to_degrees
+from fusion.model.geodesy import RADIUS, to_degrees
 from fusion.model.regions import Coverage, spread_over
 from fusion.model.sensor import Sensor
 
 BLUR = 150.0  # metres: tides, piers and the map's own error
 SLOTS = 1 << 13  # cells of fairway that are remembered
-SAMPLES = 256
 SURVEY = 0.05  # of its range that a sensor moves before its share of land is found again
 
 
 class Land:
     def __init__(self, sensor: Sensor, coverage: Coverage) -> None:
-        self.coast = coastline(sensor.land) if sensor.targets == "ships" else None
+        self._land = sensor.targets == "ships" and sensor.land
+        self.coast = coastline(self._land)
         self.coverage = coverage
         self.blur = min(BLUR, (sensor.max_range or math.inf) / 20)  # a sensor of short range works inside that
         self.fairway = np.zeros(SLOTS, np.int64)
         self.in_view = 0.0
         """Its share of the coverage, at the last survey."""
         self._site = self._rounded = b""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The coastline is shared by the whole process, so a copy finds it again."""
+        return vars(self) | {"coast": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, coast=coastline(state["_land"]))
 
     def probability(self, places: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """`variance` is that of each place, along one axis."""
@@ -55,7 +62,7 @@ class Land:
         grid = 2.0 ** math.floor(math.log2(SURVEY * radius))
         site = np.round(site / grid) * grid
         if site.tobytes() != self._rounded:
-            places = spread_over(site, radius, SAMPLES)
+            places = spread_over(site, radius, 256)
             places = places[self.coverage.holds(site, places)]
             on_land = self._mapped(places, np.zeros(len(places)))
             self._rounded, self.in_view = site.tobytes(), float(on_land.sum() / max(len(places), 1))
@@ -68,3 +75,15 @@ def chance_ashore(inland: np.ndarray, variance: np.ndarray) -> np.ndarray:
         if inland[m] > -FAR:
             chance[m] = math.erfc(-inland[m] / math.sqrt(2 * variance[m])) / 2
     return chance
+
+
+@kernel
+def cells_of(places: np.ndarray, size: float) -> np.ndarray:
+    """Rows of equal height in latitude, each cut into squares."""
+    cells = np.empty(len(places), np.int64)
+    for m in range(len(places)):
+        x, y, z = places[m, 0], places[m, 1], places[m, 2]
+        row = math.floor(math.atan(z / math.sqrt(x * x + y * y)) * RADIUS / size)
+        column = math.floor((math.atan2(y, x) + math.pi) * RADIUS * math.cos((row + 0.5) * size / RADIUS) / size)
+        cells[m] = row * 50_000_017 + column  # a prime above the number of cells in any row
+    return cells

@@ -7,7 +7,9 @@ import math
 
 import numpy as np
 
+from fusion.beliefs.books import Books
 from fusion.beliefs.targets import Beliefs
+from fusion.inference.messages import Prediction
 from fusion.kernel import kernel
 from fusion.model.motion import Motions
 
@@ -24,20 +26,14 @@ class Manoeuvres:
         self._floor = RAREST * motions.shares
         self.information = np.zeros_like(motions.shares)
 
-    def expect(self, beliefs: Beliefs) -> None:
-        """Note the prediction."""
-        if self.learns:
-            self._before = beliefs.states.mode_weights(self._floor.shape[1])
-            self._kind = beliefs.kind
-
-    def learn(self, beliefs: Beliefs, dt: float) -> None:
+    def learn(self, alpha: Prediction, beliefs: Beliefs, books: Books, vessel: np.ndarray) -> None:
         """From the tracks that were just observed. One that is astray on clutter would teach too much."""
         if not self.learns:
             return
-        sound = (beliefs.unobserved == 0) & (beliefs.track_id > 0) & (beliefs.sailed | (beliefs.silence == 0))
-        after = beliefs.states.mode_weights(self._floor.shape[1])
-        score, square = _scores(self._before, after, self._kind, sound, len(self._floor))
-        self.information = math.exp(-dt / MEMORY) * self.information + square
+        sound = (books.unobserved == 0) & (books.track_id > 0) & (vessel > 0.99)
+        before, after = (each.states.mode_weights(self._floor.shape[1]) for each in (alpha.beliefs, beliefs))
+        score, square = _scores(before, after, beliefs.kind, sound, len(self._floor))
+        self.information = math.exp(-alpha.seconds / MEMORY) * self.information + square
         shares = self.motions.shares * np.exp((score / (self.information + TRUST)).clip(-0.5, 0.5))
         self.motions.shares = np.maximum(shares / shares.sum(axis=1, keepdims=True), self._floor)
         self.motions.shares /= self.motions.shares.sum(axis=1, keepdims=True)
@@ -49,8 +45,10 @@ def _scores(
 ) -> tuple[np.ndarray, np.ndarray]:
     score, square = np.zeros((kinds, before.shape[1])), np.zeros((kinds, before.shape[1]))
     for k in range(len(kind)):
-        if sound[k]:
+        was, now = before[k].sum(), after[k].sum()
+        if sound[k] and min(was, now) > 0.5:  # under way
             for j in range(before.shape[1]):
-                score[kind[k], j] += after[k, j] - before[k, j]
-                square[kind[k], j] += (after[k, j] - before[k, j]) ** 2
+                change = after[k, j] / now - before[k, j] / was
+                score[kind[k], j] += change
+                square[kind[k], j] += change**2
     return score, square

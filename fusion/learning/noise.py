@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from fusion.kernel import kernel
-from fusion.learning.bias import MEMORY, add_recent
+from fusion.learning.detectability import MEMORY
 from fusion.model.sensor import Sensor
 
 LIMITS = 0.33, 6.0  # of the stated error; plots that a radar has smoothed seem sharper than they are
+RECENCY = 4  # early errors read low, as plots dragged tracks and gates were narrow; the n-th weighs n to this power
 TOLERANCE = 0.2  # a relative error in variance that is not worth correcting
 
 
 class Noise:
     def __init__(self, sensor: Sensor) -> None:
         self.sensor = sensor
-        self.stated = np.asarray(sensor.noise(), float)
+        self.stated = sensor.deviations()
         self.settings = _settings(sensor) if sensor.learn_noise else {}
         """By column, the setting that gives its deviation."""
-        self._keep = math.exp(-sensor.scan_period / MEMORY)
+        self._keep = math.exp(-sensor.look_period / MEMORY)
         self.sums = np.zeros((3, len(self.stated)))
         """Of weights, of weighted excess variances in units of the stated, and of all weights that there have been."""
 
@@ -35,49 +35,25 @@ class Noise:
     def corrected(self) -> Sensor:
         return self.sensor.model_copy(update=self.learned()) if self.settings else self.sensor
 
-    def learn(self, error: np.ndarray, vagueness: np.ndarray, noise: np.ndarray, probability: np.ndarray) -> None:
-        """Fisher scoring. `vagueness` is the part of each error's variance that is its target's."""
-        _score(self.sums, self._keep, self.stated, error, vagueness, noise, probability)
+    def learn(self, innovation: np.ndarray, variance: np.ndarray, noise: np.ndarray, probability: np.ndarray) -> None:
+        """Fisher scoring. `variance` is the part of each innovation's that is its target's."""
+        weight = np.isfinite(innovation) * probability[:, None] / (1 + variance / noise**2) ** 2
+        new, excess = weight.sum(axis=0), (weight * (np.nan_to_num(innovation) ** 2 - variance)).sum(axis=0)
+        self.sums[:2] *= self._keep * ((self.sums[2] + 20) / (self.sums[2] + 20 + new)) ** RECENCY
+        self.sums += new, excess / self.stated**2, new
 
 
-@kernel
-def _score(
-    sums: np.ndarray,
-    keep: float,
-    stated: np.ndarray,
-    error: np.ndarray,
-    vagueness: np.ndarray,
-    noise: np.ndarray,
-    probability: np.ndarray,
-) -> None:
-    for d in range(len(stated)):
-        new = excess = 0.0
-        for p in range(len(error)):
-            if math.isfinite(error[p, d]):
-                weight = probability[p] / (1 + vagueness[p, d] / noise[d] ** 2) ** 2
-                new += weight
-                excess += weight * (error[p, d] ** 2 - vagueness[p, d]) / stated[d] ** 2
-        add_recent(sums, d, keep, new, excess)
-
-
-@kernel
-def vagueness_of(rows: np.ndarray, pairs: np.ndarray, covariance: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """H P Hᵀ on the diagonal, for these `pairs` of a likelihood's whitened `rows` and their targets' `covariance`."""
-    vagueness = np.zeros((len(pairs), len(noise)))
-    for i, p in enumerate(pairs):
-        for d in range(len(noise)):
-            for a in range(4):
-                for b in range(4):
-                    vagueness[i, d] += rows[p, d, a] * covariance[i, a, b] * rows[p, d, b] * noise[d] ** 2
-    return vagueness
+def projected(slope: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """(P, D): the diagonal of H P Hᵀ."""
+    return ((slope @ covariance) * slope).sum(axis=2)
 
 
 def _settings(sensor: Sensor) -> dict[int, str]:
     """Those that end in `_std` and scale one column of the noise, in a plugin's sensor as in ours."""
-    found, stated = {}, np.asarray(sensor.noise(), float)
+    found, stated = {}, sensor.deviations()
     for name, value in sensor:
         if name.endswith("_std") and isinstance(value, float | int):
-            ratio = np.asarray(sensor.model_copy(update={name: 2 * value}).noise(), float) / stated
+            ratio = sensor.model_copy(update={name: 2 * value}).deviations() / stated
             if len(changed := (ratio != 1).nonzero()[0]) == 1 and ratio[changed[0]] == 2:
                 found[int(changed[0])] = name
     return found

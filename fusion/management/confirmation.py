@@ -2,24 +2,27 @@
 
 import numpy as np
 
+from fusion.beliefs.books import Books
+from fusion.beliefs.identity import identified
 from fusion.beliefs.targets import Beliefs
 from fusion.model.assumptions import Assumptions
 
-ASHORE = 0.1  # the probability of being on land from which a target must sail before it is shown
+
+def ready(beliefs: Beliefs, books: Books, world: Assumptions) -> np.ndarray:
+    """The targets that have no id, are likely, and are likelier to be vessels than not by a margin."""
+    return (beliefs.existence > world.settings.confirm) & (books.track_id == 0) & (beliefs.vessel(world) > 0.6)
 
 
-def ready(beliefs: Beliefs, world: Assumptions) -> np.ndarray:
-    """The likely targets that have no id. One that may be land must first behave as only a vessel does."""
-    afloat = (beliefs.ashore < ASHORE) | beliefs.sailed | (beliefs.reports > 0)
-    return (beliefs.existence > world.settings.confirm) & (beliefs.track_id == 0) & afloat
-
-
-def observed(beliefs: Beliefs, world: Assumptions) -> np.ndarray:
+def observed(books: Books, world: Assumptions) -> np.ndarray:
     """Which targets some source observed in the last step, of which a sequential tracker takes several parts."""
-    return beliefs.unobserved <= (0.999 * world.step if world.settings.sequential else 0.0)
+    return books.unobserved <= (0.999 * world.step if world.settings.sequential else 0.0)
 
 
-def shown(beliefs: Beliefs, world: Assumptions) -> np.ndarray:
-    """The rows of the tracks, in order of id."""
-    rows = ((beliefs.track_id > 0) & (beliefs.existence > world.drop)).nonzero()[0]
-    return rows[beliefs.track_id[rows].argsort(kind="stable")]
+def awaited(beliefs: Beliefs, books: Books, world: Assumptions) -> np.ndarray:
+    """The identified tracks, which are kept and shown until they have coasted too long."""
+    return (books.track_id > 0) & identified(beliefs.identity) & world.keeps_identified
+
+
+def shown(beliefs: Beliefs, books: Books, world: Assumptions) -> np.ndarray:
+    likely = (books.track_id > 0) & (beliefs.existence * beliefs.vessel(world) > world.drop)
+    return likely | (awaited(beliefs, books, world) & (beliefs.existence > 0))

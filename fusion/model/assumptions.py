@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from fusion.errors import ConfigError
 from fusion.model.motion import AIRCRAFT, SHIPS, Motion, Motions
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
@@ -18,7 +19,6 @@ PRUNE = 1e-4
 BIRTHS_PER_FALSE_ALARM = 0.004
 REPORT_BIRTHS = 1e-11  # new cooperative targets per square metre and second
 NEWBORN_COOPERATIVE = 0.5  # 1 - p⁰
-AT_REST = 0.3  # m/s
 AIRCRAFT_COAST = 60.0
 MAX_SOURCES = 1000
 MAX_PLOTS = 1_000_000
@@ -66,18 +66,22 @@ class Assumptions:
     """The sources that carry identities."""
     motions: Motions
     death_rate: float
-    identified_death_rate: float
-    """The field model ends an identified track only when it has coasted too long."""
-    hidden_death_rate: float
-    """Added for a target that nothing can detect."""
+    return_rate: float
+    """Of an identified target that has gone: no number of misses proves that it will never report again."""
+    hidden_deaths: float
+    """The exponent of the survival of an unidentified target that nothing can detect."""
     switch_on_rate: float
     """From non-cooperative to cooperative: the paper's p^t."""
-    rest_speed: float
-    """A ship that reports less is moored."""
     aircraft_coast: float
+    keeps_identified: bool
+    """Whether an identified track is shown until it has coasted too long, however unlikely it has become."""
     threads: int
     drop: float
     """The existence below which a track is no longer shown."""
+    attributes: dict[str, slice]
+    """Where the law of each attribute that a sensor measures is in `Beliefs.attributes`."""
+    associates: bool = False
+    """Whether each observation's association is wanted."""
 
     @staticmethod
     def of(settings: TrackerSettings, models: list[Sensor | ReportingSystem], motion: Motion | None) -> "Assumptions":
@@ -93,19 +97,32 @@ class Assumptions:
             ]
         return Assumptions(
             settings,
-            settings.step or min((m.scan_period for m in models if isinstance(m, Sensor)), default=PAPER_STEP),
+            settings.step
+            or min((m.look_period for m in models if isinstance(m, Sensor) and not m.snapshot), default=PAPER_STEP),
             [i for i, model in enumerate(models) if isinstance(model, ReportingSystem) and not model.as_plots],
-            Motions(kinds[0], kinds[1], stated=bool(settings.acceleration_std or motion or not field)),
+            Motions(kinds[0], kinds[1], stated=bool(settings.acceleration_std or motion or not field), classes=field),
             death_rate=death,
-            identified_death_rate=0.0 if field else death,
-            hidden_death_rate=1 / 15 if field else 0.0,
+            return_rate=death / 10 if field else 0.0,
+            hidden_deaths=1.5 if field else 0.0,
             switch_on_rate=_rate(0.01 if field else 0.1),
-            rest_speed=AT_REST if field else 0.0,
             aircraft_coast=settings.aircraft_coast or (settings.coast if coast_is_set else AIRCRAFT_COAST),
+            keeps_identified=field,
             threads=1 if settings.beliefs == "particle" else settings.threads or cores(),  # one random stream
             drop=min(0.5, settings.confirm) if field else settings.confirm,
+            attributes=_columns(models),
         )
 
 
 def _rate(per_paper_step: float) -> float:
     return -math.log1p(-per_paper_step) / PAPER_STEP
+
+
+def _columns(models: list[Sensor | ReportingSystem]) -> dict[str, slice]:
+    values: dict[str, tuple[str | float, ...]] = {}
+    for name, attribute in (item for m in models if isinstance(m, Sensor) for item in m.attributes().items()):
+        if values.setdefault(name, attribute.values) != attribute.values:
+            raise ConfigError(f"two sensors give the attribute {name} different values; make them the same")
+    columns, start = {}, 0
+    for name in sorted(values):
+        columns[name] = slice(start, start := start + len(values[name]))
+    return columns

@@ -68,3 +68,9 @@ def channels_of(models: Mapping[str, Sensor | ReportingSystem], settings: Tracke
             prior = PATCHY if learns else ALWAYS_IN_VIEW
             channels.append(Channel(name, index, model, -1, prior, DETECTABILITY_MIXING, learns=learns))
     return channels
+
+
+def spaces_of(channels: list[Channel]) -> list[str]:
+    """The `identity_type` of each identity space."""
+    types = (c.model.identity_type for c in channels if c.space >= 0 and isinstance(c.model, ReportingSystem))
+    return list(dict.fromkeys(types))

@@ -144,6 +144,15 @@ def leave_plane(sites: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @kernel
+def on_plane_of(site: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """(N, 2): east and north of places, on the plane of the (1, 3) `site`."""
+    points = np.empty((len(places), 2))
+    for i in range(len(places)):
+        points[i, 0], points[i, 1], _, _ = to_plane(at(site, 0), at(places, i))
+    return points
+
+
+@kernel
 def axes_of(places: np.ndarray) -> np.ndarray:
     """(N, 2, 3): the unit vectors east and north at each place."""
     axes = np.empty((len(places), 2, 3))

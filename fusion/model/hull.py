@@ -1,29 +1,24 @@
-"""The outline of a large target, along which its plots may lie."""
+"""A target's extent: the span, along its heading, over which its plots lie. It gives one, and perhaps further ones."""
 
 import math
 
 import numpy as np
 
-from fusion.kernel import kernel, part
+from fusion.kernel import part
 
-BEAM = 0.1  # half its width, as a share of the greatest length
-FLARE = 0.25  # its heading is uncertain, so the outline widens by this much for each metre along it
+SPANS = np.array([0.0, 0.35, 0.7, 1.3])
+"""As shares of its stated length, or else of the sensor's `target_length`. At 0 it gives no further plot."""
+SPAN_PRIOR = np.array([0.997, 0.001, 0.001, 0.001])
+FURTHER = 1.5  # the mean number of further plots
+SLENDER = 0.15  # its beam, as a share of its length
 MAKING_WAY = 1.0  # m/s, below which a velocity gives no heading
 
 
 @part
-def heading(east: float, north: float) -> complex:
-    """Of a velocity, as a unit vector east + i north; 0 if there is none."""
-    speed = math.sqrt(east * east + north * north)
-    return complex(east / speed, north / speed) if speed > MAKING_WAY else 0j
-
-
-@kernel
-def in_line(offset: np.ndarray, velocity: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """Whether complex offsets from targets lie on their axes, give or take `width`. With no heading, that near."""
-    inside = np.empty(len(offset), np.bool_)
-    for p in range(len(offset)):
-        axis = heading(velocity[p, 0], velocity[p, 1])
-        turned = offset[p] * axis.conjugate()
-        inside[p] = abs(turned.imag) < max(width[p], FLARE * abs(turned.real)) if axis else abs(offset[p]) < width[p]
-    return inside
+def scatter(east: float, north: float, span: float, airborne: bool) -> tuple[complex, complex]:
+    """Two vectors of independent deviation of a plot on a hull, given its velocity. Wings make it round."""
+    speed, std = math.sqrt(east * east + north * north), span / math.sqrt(12)
+    if speed < MAKING_WAY or airborne:
+        return complex(std / math.sqrt(2), 0), complex(0, std / math.sqrt(2))
+    along = complex(east, north) * (std / speed)
+    return along, along * complex(0, SLENDER)

@@ -31,21 +31,31 @@ class Motion(Settings):
 
 SHIPS = Motion(densities=(0.001, 0.06, 2.5), shares=(0.6, 0.3, 0.1))
 AIRCRAFT = Motion(densities=(0.5, 20.0, 400.0), shares=(0.6, 0.3, 0.1), speed_std=150.0)
-CASTING_OFF = 0.003  # how much less often a moored ship is in any but its calmest mode
+
+# A target's class, in the field model. After its modes of motion come two more: still, and carried along by a sensor.
+UNDER_WAY, AT_REST, FIXED, CARRIED = range(CLASSES := 4)
+STILL = 0.3  # m/s, below which a vessel may come to rest
+LYING = 30.0, 10_800.0  # mean seconds until one that is so slow does, and until one at rest casts off
+SWING = 0.5  # m²/s of a vessel's diffusion at rest
+WANDER = 180.0  # seconds in which an echo of land diffuses as far as one plot's error
 
 
 class Motions:
-    """The models of ships, aircraft and moored ships, as tables whose first index is in that order."""
+    """The models of ships and of aircraft, as tables whose first index is in that order."""
 
-    def __init__(self, ships: Motion, aircraft: Motion, stated: bool) -> None:
-        """A model that the user `stated` is taken as it is."""
-        seldom = np.where(np.greater(ships.densities, min(ships.densities)), CASTING_OFF, 1) * ships.shares
-        self.kinds = (ships, aircraft, ships.model_copy(update={"shares": tuple(seldom)}))
+    def __init__(self, ships: Motion, aircraft: Motion, stated: bool, classes: bool = False) -> None:
+        """A model that the user `stated` is taken as it is. Without `classes`, every target is under way."""
+        self.kinds = (ships, aircraft)
         self.densities = np.array([kind.densities for kind in self.kinds], float)
         self.shares = np.array([np.divide(kind.shares, sum(kind.shares)) for kind in self.kinds])
         self.mixing_time = np.array([kind.mixing_time for kind in self.kinds])
         self.speed_std = np.array([kind.speed_std for kind in self.kinds])
-        self.stated = stated
+        self.stated, self.classes = stated, classes
         self.ceiling = np.full(len(self.kinds), np.inf) if stated else self.speed_std**2
         """With its squared speed, the variance at which a coasting target's velocity levels off."""
         self.mean_density = (self.densities * self.shares).sum(axis=1)
+
+    def lying(self, seconds: float) -> tuple[float, float]:
+        """The chances that, within `seconds`, a slow vessel comes to rest, and that one at rest casts off."""
+        stops, leaves = -np.expm1(-seconds / np.array(LYING))
+        return 0.0 if self.stated else stops, leaves

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fusion.kernel import kernel
-from fusion.model.geodesy import RADIUS, at, dot, frame, leave_plane, places_of, plus
+from fusion.model.geodesy import RADIUS, at, dot, frame, leave_plane, on_plane_of, places_of, plus
+from fusion.model.observations import Scan
 from fusion.model.sensor import Sensor
 from fusion.settings import LatLon
 
@@ -39,11 +40,36 @@ class Coverage:
         self._areas = [2 * math.pi * RADIUS**2 * (1 - math.cos(self.range / RADIUS))]
         self._areas += [self.region.area()] if self.region else []
         self._overlaps = bool(sensor.max_range and sensor.coverage)
+        self._sensor = sensor
         self._last: tuple[bytes, float] = (b"", 0.0)
 
     def holds(self, site: np.ndarray, places: np.ndarray) -> np.ndarray:
         near = _within(places, site, 2 * RADIUS * math.sin(min(self.range / RADIUS, math.pi) / 2))
         return near & self.region.holds(places) if self.region else near
+
+    def of(self, scan: Scan) -> "Coverage":
+        """That of one scan, which may have a footprint of its own."""
+        if scan.footprint is None:
+            return self
+        corners = [LatLon(lat=lat, lon=lon) for lat, lon in np.asarray(scan.footprint, float).tolist()]
+        return Coverage(self._sensor.model_copy(update={"coverage": corners}))
+
+    def in_view(self, scan: Scan, site: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Whether it holds each place, and that is in the scan's field of view."""
+        inside = self.holds(site, places)
+        if type(self._sensor).sees is not Sensor.sees and len(rows := inside.nonzero()[0]):
+            seen = self._sensor.sees(on_plane_of(site, places[rows]), scan)
+            inside[rows] = True if seen is None else seen
+        return inside
+
+    def blind(self, site: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Whether each place is in a stated blind sector."""
+        blind = np.zeros(len(places), bool)
+        if self._sensor.blind_sectors:
+            bearing = np.degrees(np.arctan2(*on_plane_of(site, places).T))
+            for start, end in self._sensor.blind_sectors:
+                blind |= (bearing - start) % 360 <= (end - start) % 360
+        return blind
 
     def radius(self, site: np.ndarray) -> float:
         """The chord from the (1, 3) `site` that takes in all of it."""

@@ -10,6 +10,9 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fusion.errors import FusionError
+from fusion.model.attributes import Attribute
+from fusion.model.observations import Scan
 from fusion.settings import ConfigPath, LatLon, Settings
 
 Polygon = Annotated[list[LatLon], Field(min_length=3)]
@@ -21,6 +24,8 @@ class Sensor(Settings):
 
     angles: ClassVar[tuple[int, ...]] = ()
     """The columns of a measurement that are degrees on a circle."""
+    elevation: ClassVar[int | None] = None
+    """The column, if any, that is degrees above the horizontal. `measure` may give anything there."""
 
     scan_period: float = Field(gt=0, description="Seconds from one scan to the next.")
     detection_probability: float = Field(0.8, gt=0, le=1, description="Per scan, of a target in plain view.")
@@ -40,6 +45,15 @@ class Sensor(Settings):
         description="Field model: metres within which plots in line are one target's. Default: a twentieth of"
         " `max_range`, from 25 up to 250 for ships and 60 for aircraft.",
     )
+    blind_sectors: list[tuple[float, float]] = Field(
+        [], description="Pairs of true bearings, clockwise from and to, between which it sees nothing."
+    )
+    altitude_std: float | None = Field(
+        None, gt=0, description="Error of a plot's altitude, metres. Default: twice `range_std`, else 100."
+    )
+    error_time: float = Field(
+        0.0, ge=0, description="Seconds for which its errors repeat. Scans within that time count as about one."
+    )
     learn_detectability: bool = Field(True, description="Field model: learn how well it sees each target.")
     learn_clutter: bool = Field(True, description="Field model: learn how many false alarms it gives, and where.")
     learn_bias: bool = Field(True, description="Field model: estimate its bias against identified tracks.")
@@ -53,9 +67,27 @@ class Sensor(Settings):
         return min(max((self.max_range or np.inf) / 20, 25.0), 250.0 if self.targets == "ships" else 60.0)
 
     @property
+    def look_period(self) -> float:
+        """Seconds from one scan that says something new to the next."""
+        return max(self.scan_period, self.error_time)
+
+    @property
     def slant(self) -> bool:
         """Whether the first column is a slant range. The core then allows for altitude, and `measure` need not."""
         return False
+
+    @property
+    def snapshot(self) -> bool:
+        """Whether its scans are single looks, too far apart to follow a target by, as a satellite's are."""
+        return False
+
+    def attributes(self) -> dict[str, Attribute]:
+        """What else it measures of a target, by the names in `Scan.attributes`."""
+        return {}
+
+    def sees(self, points: np.ndarray, scan: Scan) -> np.ndarray | None:
+        """(N,): whether these points, east and north of it, are in this scan's field of view. None if all are."""
+        return None
 
     @abstractmethod
     def measure(self, state: np.ndarray) -> np.ndarray:
@@ -63,14 +95,19 @@ class Sensor(Settings):
 
     @abstractmethod
     def noise(self) -> np.ndarray:
-        """(D,): the standard deviation of each column."""
+        """(D,): the standard deviation of each column; or their (D, D) covariance."""
+
+    def deviations(self) -> np.ndarray:
+        """(D,): those of `noise`, in whichever form it is given."""
+        noise = np.asarray(self.noise(), float)
+        return np.sqrt(noise.diagonal()) if noise.ndim == 2 else noise
 
     @abstractmethod
     def false_alarm_pdf(self, values: np.ndarray, area: float) -> np.ndarray:
         """(M,): the density of one false alarm at these plots. `area` is the coverage in square metres."""
 
     def locate(self, values: np.ndarray) -> np.ndarray | None:
-        """(M, 2): east and north of plots, if their first two columns fix a position. Only such plots start tracks."""
+        """(M, 2): east and north of plots, if their first two columns fix a position."""
         return None
 
     def bias(self) -> dict[str, float]:
@@ -88,7 +125,7 @@ class Sensor(Settings):
         from scipy.special import i0e
 
         total = np.zeros(len(state))
-        for column, (error, std) in enumerate(zip((values - self.measure(state)).T, self.noise(), strict=True)):
+        for column, (error, std) in enumerate(zip((values - self.measure(state)).T, self.deviations(), strict=True)):
             if column in self.angles:
                 kappa = np.radians(std) ** -2
                 term = kappa * (np.cos(np.radians(error)) - 1) - np.log(360 * i0e(kappa))
@@ -161,6 +198,24 @@ class RangeBearing(Sensor):
         if self.range_rate_std is not None:
             pdf[np.isfinite(values[:, 2])] /= 2 * MAX_RANGE_RATE
         return pdf
+
+
+def check_shapes(sensor: Sensor) -> None:
+    """Try its methods on a few states, so that a wrong shape is named before a kernel meets it."""
+
+    def require(method: str, given: np.ndarray, *shapes: tuple[int, ...]) -> None:
+        if np.shape(given) not in shapes:
+            name = f"{type(sensor).__name__}.{method}()"
+            raise FusionError(f"{name} gave the shape {np.shape(given)}, where {shapes[0]} was expected")
+
+    count, width = 11, np.shape(np.atleast_1d(sensor.noise()))[-1]
+    state = np.linspace([300.0, 400.0, 1.0, 2.0], [900.0, 500.0, -2.0, 1.0], count)
+    require("noise", sensor.noise(), (width,), (width, width))
+    require("measure", values := sensor.measure(state), (count, width))
+    require("jacobian", sensor.jacobian(state), (count, width, 4))
+    require("false_alarm_pdf", sensor.false_alarm_pdf(values, 1e6), (count,), ())
+    if (points := sensor.locate(values)) is not None:
+        require("locate", points, (count, 2))
 
 
 def _reach(state: np.ndarray) -> np.ndarray:

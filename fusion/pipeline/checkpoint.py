@@ -15,63 +15,70 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from fusion.config.loading import Config, paths_of
+from fusion.config.loading import Config
 from fusion.errors import ConfigError, FusionError
+from fusion.pipeline.changes import carried, changes, of_kind, parts_of
 
 log = logging.getLogger("fusion")
 FORMAT = "track-fusion checkpoint"
-VERSION = 2  # `migration` takes the state of version 1
-READ = (1, 2)
+VERSION = 3  # `migration` takes the states of earlier ones
+READ = (1, 2, 3)
 ARRAY = 1  # the msgpack extension that holds [dtype, shape, bytes]
 PIECES = "array in pieces"  # the only key of a map that holds [dtype, shape, pieces]
 PIECE = 1 << 30  # bytes
 HELD = (5, 32, 33)  # Windows' errors for a file that another program has open
 HELD_WAITS = (0.02, 0.1, 0.3)  # seconds
-MAY_CHANGE = {"engine", "latency", "resources", "threads"}
+HINDSIGHT = "--hindsight"  # among the settings of such a run
+REMEDY = "it is untouched; move it away to start afresh"
+
+
+def stored(path: Path) -> dict[str, Any] | None:
+    """The `settings`, `state` and `outputs` that were last written, or None if there is no file yet."""
+    if not path.exists():
+        if not os.access(path.absolute().parent, os.W_OK):
+            raise ConfigError(f"{path}: its folder does not exist or cannot be written; choose another")
+        return None
+    try:
+        outer = msgpack.unpackb(path.read_bytes())
+        known, version = outer["format"] == FORMAT, outer["version"]
+        whole = version not in READ or zlib.crc32(packed := _joined(outer.pop("body"))) == outer["crc32"]
+    except OSError as error:
+        raise ConfigError(f"--checkpoint {path}: {error.strerror}; name a file that can be read") from None
+    except (ValueError, TypeError, LookupError, msgpack.UnpackException):
+        known = False
+    if not known or not whole:
+        cause = "its checksum is wrong" if known else "it is cut short, or is no checkpoint"
+        raise FusionError(f"{path} is damaged: {cause}; {REMEDY}")
+    if version not in READ:
+        raise FusionError(f"{path} has format version {version}, and this release reads up to {VERSION}; upgrade")
+    body = dict(msgpack.unpackb(packed, ext_hook=_array, object_hook=_from_pieces, strict_map_key=False))
+    if "coordinator" in body["state"]:  # before version 3, a filter's state knew its sources by their order alone
+        body["state"].setdefault("names", list(of_kind("source", body["settings"])))
+    return body
 
 
 class CheckpointFile:
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path
+        self.settings = parts_of(config)
+        self.changes: list[str] = []
+        """Since the configuration that `read` found."""
         self._held = False
-        if path.resolve() in (p.resolve() for sink in config.sinks.values() for p in paths_of(sink)):
-            raise ConfigError(f"--checkpoint {path} is also a sink's file; name another")
-        parts: dict[str, Any] = {"tracker": config.tracker}
-        parts |= {f"source {name}": source for name, source in config.sources.items()}
-        parts |= {f"sink {name}": sink for name, sink in config.sinks.items()}
-        # Defaults are left out, so that a setting added in a later release refuses no checkpoint.
-        self.settings = {
-            part: {"order": number, "type": type(settings).__name__}
-            | settings.model_dump(mode="json", exclude_defaults=True, exclude=MAY_CHANGE)
-            for number, (part, settings) in enumerate(parts.items())
-        }
 
     def read(self) -> dict[str, Any] | None:
-        """What was last written, or None if there is no file yet."""
-        if not self.path.exists():
-            if not os.access(self.path.absolute().parent, os.W_OK):
-                raise ConfigError(f"{self.path}: its folder does not exist or cannot be written; choose another")
+        """What was last written, with `outputs` for today's sinks in their order; or None to start afresh."""
+        if (body := stored(self.path)) is None:
             return None
-        remedy = "it is untouched; move it away to start afresh"
-        try:
-            outer = msgpack.unpackb(self.path.read_bytes())
-            known, version = outer["format"] == FORMAT, outer["version"]
-            whole = version not in READ or zlib.crc32(packed := _joined(outer.pop("body"))) == outer["crc32"]
-        except OSError as error:
-            raise ConfigError(f"--checkpoint {self.path}: {error.strerror}; name a file that can be read") from None
-        except (ValueError, TypeError, LookupError, msgpack.UnpackException):
-            known = False
-        if not known or not whole:
-            cause = "its checksum is wrong" if known else "it is cut short, or is no checkpoint"
-            raise FusionError(f"{self.path} is damaged: {cause}; {remedy}")
-        if version not in READ:
-            raise FusionError(
-                f"{self.path} has format version {version}, and this release reads up to {VERSION}; upgrade"
-            )
-        body = msgpack.unpackb(packed, ext_hook=_array, object_hook=_from_pieces, strict_map_key=False)
-        if difference := _difference(body["settings"], self.settings):
-            raise ConfigError(f"{self.path} is from another configuration: {difference}; {remedy}")
-        return dict(body)
+        old, new = body["settings"], self.settings
+        if (HINDSIGHT in old) != (HINDSIGHT in new):
+            cause = f"{HINDSIGHT} was {'added' if HINDSIGHT in new else 'removed'}"
+            raise ConfigError(f"{self.path} is from another configuration: {cause}; {REMEDY}")
+        self.changes = list(changes(old, new))
+        if HINDSIGHT in new and (self.changes or list(old) != list(new)):
+            cause = "; ".join(self.changes) or "the order is another"
+            log.warning(f"since {self.path}, {cause}; with hindsight any row may depend on that; starting again")
+            return None
+        return body | {"outputs": carried(old, body["outputs"], new)}
 
     def write(self, state: dict[str, Any], outputs: list[Any]) -> None:
         body = msgpack.packb({"settings": self.settings, "state": state, "outputs": outputs}, default=_extension)
@@ -109,17 +116,6 @@ class CheckpointFile:
 def _is_locked(error: OSError, file: Path) -> bool:
     """`open` gives no Windows error number."""
     return sys.platform == "win32" and isinstance(error, PermissionError) and file.exists()
-
-
-def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
-    for part in old | new:
-        if part not in old or part not in new:
-            return f"{part} was {'added' if part in new else 'removed'}"
-    for part, settings in old.items():
-        for key in settings | new[part]:
-            if settings.get(key) != new[part].get(key):
-                return f"{part} had {key} {settings.get(key, 'unset')}, and now has {new[part].get(key, 'it unset')}"
-    return ""
 
 
 def _extension(value: Any) -> Any:

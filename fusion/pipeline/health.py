@@ -32,6 +32,8 @@ class Health:
         self.time = self.lag = 0.0
         self._silent: set[str] = set()
         self._quiet: set[str] = set()
+        self.urls: dict[str, str] = {}
+        """By live source. Of those that share one, the first speaks for all when it is quiet."""
         self._last_read: dict[str, tuple[int, float]] = {}
         """By live source, its count of records and when that last rose."""
         self._fruitless_due = time.monotonic() + 2 * QUIET
@@ -89,7 +91,8 @@ class Health:
     def _watch(self, statuses: dict[str, Status]) -> None:
         """Tell of live sources that give nothing. A radar with no target, beside AIS on one line, is no fault."""
         now = time.monotonic()
-        for name, status in statuses.items():
+        speakers = {self.urls.get(name, name): name for name in reversed(statuses)}.values()
+        for name, status in ((name, statuses[name]) for name in speakers):
             read, since = self._last_read.setdefault(name, (status.tally.read, now))
             if status.tally.read != read:
                 self._last_read[name] = status.tally.read, now

@@ -1,18 +1,20 @@
 """When each step is due, and the signals that end a run between steps."""
 
 import math
+import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 ECHO = 0.5  # seconds; wrappers such as `timeout` pass one signal on twice
 
 
 class Pace:
-    def __init__(self, latency: float | None, speed: float | None) -> None:
-        """A live run has a `latency`, and a paced replay a `speed`."""
+    def __init__(self, latency: float | None, speed: float | None, hang_up: "HangUp | None" = None) -> None:
+        """A live run has a `latency` and what `hangups` gives, and a paced replay a `speed`."""
+        self.hang_up = hang_up
         self.latency, self.speed = latency, speed
         self.waits = latency is not None or speed is not None
         self.stopping = threading.Event()
@@ -48,3 +50,47 @@ class Pace:
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
+
+
+class HangUp:
+    """SIGHUP asks a live run to reopen its files.
+
+    In a replay, or from a terminal that has closed, it does what SIGTERM does; but not under `nohup`.
+    """
+
+    def __init__(self, live: bool, under_nohup: bool = False) -> None:
+        self.asked = False
+        self._live, self._under_nohup = live, under_nohup
+        self._had_terminal = _has_terminal()
+        self._on_terminal = [stream for stream in (1, 2) if os.isatty(stream)]
+
+    def __call__(self, *_: object) -> None:
+        is_closed = self._had_terminal and not _has_terminal()
+        if self._under_nohup or (self._live and not is_closed):
+            self.asked = True
+            return
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the shell and the kernel each send one
+        for stream in self._on_terminal if is_closed else ():
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        signal.raise_signal(signal.SIGTERM)
+
+
+@contextmanager
+def hangups(live: bool) -> Iterator[HangUp | None]:
+    is_main = threading.current_thread() is threading.main_thread()
+    before = signal.getsignal(signal.SIGHUP) if is_main and hasattr(signal, "SIGHUP") else None
+    if before is None or isinstance(before, HangUp):
+        yield before
+        return
+    signal.signal(signal.SIGHUP, handler := HangUp(live, under_nohup=before == signal.SIG_IGN))
+    try:
+        yield handler
+    finally:
+        signal.signal(signal.SIGHUP, before)
+
+
+def _has_terminal() -> bool:
+    with suppress(OSError):
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+        return True
+    return False

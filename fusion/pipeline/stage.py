@@ -1,9 +1,10 @@
 """The source stage: reading, decoding and association for one source. On Ray, each is an actor."""
 
+import hashlib
 import math
 import os
 import socket
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import replace
 from functools import wraps
 from typing import Any, NamedTuple, cast
@@ -21,10 +22,11 @@ from fusion.model.sensor import Sensor
 from fusion.model.zones import exclusion_zones
 from fusion.pipeline.feeds import LiveFeed, Recording, blamed
 from fusion.pipeline.steps import Batch, due, last_heard, report_times
+from fusion.pipeline.window import Windowed
 from fusion.plugin import Source
 from fusion.stopwatch import Method, stopwatch, timed
 from fusion.tally import Tally
-from fusion.tracks import Heard
+from fusion.tracks import Associations, Heard
 
 
 class Answer(NamedTuple):
@@ -34,6 +36,8 @@ class Answer(NamedTuple):
     failure: FusionError | None
     observations: np.ndarray | None
     heard: Heard | None = None
+    unused: Associations | None = None
+    """What its reader left out."""
 
 
 class Status(NamedTuple):
@@ -63,7 +67,8 @@ class SourceStage:
         self.seconds = stopwatch()
         self.feed: Recording | None = None
         self.time = -math.inf
-        self.taken = self._in_hand = 0
+        self.taken = 0
+        self._in_hand: list[Batch] = []
 
     @_names_source
     def prepare(self) -> Sensor | ReportingSystem:
@@ -78,22 +83,28 @@ class SourceStage:
         """Start, or go back to what `save` gave. `draws` asks for the positions of observations in each answer."""
         self.associator = associator(channel, world)
         self.draws = draws
-        self._in_hand = 0
+        self._in_hand = []
         self._reach: tuple[float, Reach | None] = -math.inf, None
-        self.time, self.taken = (saved["time"], saved["taken"]) if saved else (-math.inf, 0)
-        if saved:
+        self._settings = _fingerprint(self.source, channel.model, world)
+        saved = saved or {"time": -math.inf, "taken": 0, "site": None}
+        same = saved.get("settings", self._settings) == self._settings
+        self.time, self.taken = saved["time"], saved["taken"] * same
+        if saved["site"] and same:
             self.associator.restore(saved["site"])
         if self.source.live:
-            self.feed = self.feed or LiveFeed(self.source, channel.model, world.step)
-        else:
-            self.close()
-            self.feed = Recording(self.source, channel.model)
-            found = sum(map(len, self.feed.take(self.time)))
-            if found < self.taken and not self.feed.failure:
-                raise ConfigError(
-                    f"the checkpoint is {self.taken:,} observations in, but this input has {found:,} by then"
-                )
+            before = saved.get("records", 0)
+            self.feed = self.feed or LiveFeed(self.source, channel.model, world.step, world.associates, before)
+            return self._answer([], None)
+        self.close()
+        self.feed = Recording(self.source, channel.model, world.associates)
+        found = sum(map(len, self.feed.take(self.time)))
+        if found < self.taken and not self.feed.failure:
+            raise ConfigError(f"the checkpoint is {self.taken:,} observations in, but this input has {found:,} by then")
+        if self.taken:
             self.feed.tally.note("added to the input behind the checkpoint", "not tracked", found - self.taken)
+        self.taken = found
+        if self.time > -math.inf:
+            self.feed.unused(self.time)  # those were given before the checkpoint
         return self._answer([], None)
 
     def begin(self, alpha: Prediction, delta: Delta) -> Answer:
@@ -109,8 +120,8 @@ class SourceStage:
     def take(self, time: float) -> list[Batch]:
         assert self.feed
         batches = list(self.feed.take(time))
-        self._in_hand = sum(map(len, batches))
-        self.taken += self._in_hand
+        self._in_hand = batches
+        self.taken += sum(map(len, batches))
         self.time = time
         return batches
 
@@ -122,6 +133,8 @@ class SourceStage:
     @_names_source
     def answer(self, batches: list[Batch], gammas: list[Gamma]) -> Answer:
         answer = self._answer(gammas, self.associator.positions() if self.draws else None)
+        if self.feed and self.feed.tally.itemised:
+            answer = answer._replace(unused=self.feed.unused(self.time))
         return answer._replace(heard=last_heard(batches[-1])) if batches else answer
 
     @_names_source
@@ -131,8 +144,9 @@ class SourceStage:
 
     def forgo(self) -> None:
         """The answer to `begin` came too late, so its observations were not used."""
-        assert self.feed
-        self.feed.tally.reject("its actor missed the step", f"at time {self.time:.0f}", self._in_hand)
+        assert isinstance(self.feed, LiveFeed)
+        for batch in self._in_hand:
+            self.feed.forgo(batch, f"at time {self.time:.0f}")
 
     def rest(self) -> None:
         """The step is over, so its memory can go."""
@@ -154,13 +168,15 @@ class SourceStage:
         return report_times(self.feed.ahead(until), until)
 
     def save(self) -> dict[str, Any]:
-        return {"time": self.time, "taken": self.taken, "site": self.associator.save()}
+        assert self.feed
+        saved = {"time": self.time, "taken": self.taken, "records": self.feed.records, "settings": self._settings}
+        return saved | {"site": self.associator.save()}
 
     def status(self) -> Status:
         assert self.feed
         tally = self.feed.tally
         counts: dict[str, Any] = {key: Counter(dict(getattr(tally, key))) for key in ("rejected", "skipped", "notes")}
-        copy = replace(tally, examples=dict(tally.examples), **counts)  # a live feed's thread goes on counting
+        copy = replace(tally, examples=dict(tally.examples), left_out=deque(), **counts)  # a feed goes on counting
         for warning in self.associator.warnings(final=self.feed.next_time() is None):
             copy.examples[warning] = ""
         learned = self.associator.learned()
@@ -174,3 +190,10 @@ class SourceStage:
         assert self.feed
         next_time = self.feed.next_time()
         return Answer(gammas, next_time, self.feed.failure if next_time is None else None, observations)
+
+
+def _fingerprint(source: Source, model: Sensor | ReportingSystem, world: Assumptions) -> str:
+    """Of the settings under which it learns. After a change to any, it learns afresh from what is now stated."""
+    source = source.source if isinstance(source, Windowed) else source
+    settings = source.model_dump(exclude_defaults=True, exclude={"name", "resources", "url", "idle_timeout"})
+    return hashlib.sha256(repr([world.settings.model, type(model).__name__, settings]).encode()).hexdigest()

@@ -1,5 +1,6 @@
 """The coordinator, driven through time by its source stages. On Ray, this is the coordinator's actor."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +20,7 @@ from fusion.model.sensor import Sensor
 from fusion.pipeline.migration import migrated
 from fusion.pipeline.stage import Answer, SourceStage, Status
 from fusion.pipeline.steps import step_number, stops
-from fusion.tracks import Heard, Tracks
+from fusion.tracks import SLACK, Associations, Heard, Observed, Tracks
 
 Arguments = ParamSpec("Arguments")
 Each = TypeVarTuple("Each")
@@ -35,6 +36,8 @@ class Plan(NamedTuple):
     """Whether a sink wants the observations."""
     hindsight: bool = False
     """Whether each step gives every potential target that was observed, in place of the tracks."""
+    associates: bool = False
+    """Whether a sink wants the associations. Hindsight always does."""
 
 
 class Report(NamedTuple):
@@ -59,7 +62,7 @@ class Stepper(ABC):
     bytes_moved = 0
 
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+        self.plan = plan._replace(world=replace(plan.world, associates=plan.associates or plan.hindsight))
         self.channels = channels_of(plan.models, plan.world.settings)
         self.sensors = [channel.index for channel in self.channels if isinstance(channel.model, Sensor)]
 
@@ -89,12 +92,15 @@ class Stepper(ABC):
         channels, world, draws = self.channels, self.plan.world, self.plan.draws
         self.coordinator = Coordinator(channels, world)
         saved = saved and migrated(saved, channels, world)
-        self.saved_sources = list(saved["sources"]) if saved else [None] * len(channels)
+        self.saved_sources: list[Any] = [None] * len(channels)
         if saved:
             self.coordinator.restore(saved["coordinator"])
+            added = {"time": self.coordinator.time or -math.inf, "taken": 0, "site": None}
+            self.saved_sources = [saved["sources"].get(channel.name) or added for channel in channels]
         self.next_times: dict[int, float | None] = dict.fromkeys(self.everyone(), time.time())
         self.observations: dict[str, np.ndarray] = {}
         self.heard: dict[str, Heard] = {}
+        self.unused: list[Associations] = []
         self.failure: FusionError | None = None
         self._note(self.open_stages([(c, world, draws, self.saved_sources[c.index]) for c in channels]))
         return Step(None, self._next_time(), self.failure)
@@ -103,13 +109,15 @@ class Stepper(ABC):
         coordinator = self.coordinator
         self.observations = {}
         self.heard = {}
+        self.unused = []
         times = []
         if self.plan.world.settings.sequential:
             times = [t for each in self.ask(SourceStage.report_times, self.everyone(end)).values() for t in each]
-        for stop in stops(times, coordinator.time, end):
-            coordinator.step(stop, self)
+        coordinator.advance(stops(times, coordinator.time, end), self)
         tracks = coordinator.observed() if self.plan.hindsight else coordinator.tracks()
         tracks = replace(tracks, observations=self.observations, heard=self.heard)
+        if tracks.associations is not None and self.unused:
+            tracks = _with_unused(tracks, Associations.concatenate([tracks.associations, *self.unused]))
         return Step(tracks, self._next_time(), self.failure)
 
     def associate(self, questions: Questions) -> Answers:
@@ -123,7 +131,8 @@ class Stepper(ABC):
     def save(self) -> dict[str, Any]:
         for index, saved in self.ask(SourceStage.save, self.everyone()).items():
             self.saved_sources[index] = saved
-        return {"coordinator": self.coordinator.save(), "sources": list(self.saved_sources)}
+        sources = {channel.name: self.saved_sources[channel.index] for channel in self.channels}
+        return {"coordinator": self.coordinator.save(), "sources": sources}
 
     def report(self) -> Report:
         statuses, coordinator = self.ask(SourceStage.status, self.everyone()), self.coordinator
@@ -134,6 +143,8 @@ class Stepper(ABC):
         for index, answer in answers.items():
             self.next_times[index] = answer.next_time
             self.failure = self.failure or answer.failure
+            if answer.unused:
+                self.unused.append(answer.unused)
             if answer.heard:
                 self.heard[self.channels[index].name] = answer.heard
             if (seen := answer.observations) is not None:
@@ -149,6 +160,13 @@ class Stepper(ABC):
         first = time.time() - self.plan.world.settings.latency - step if self.plan.live else min(pending)
         number = step_number(first, step)
         if last is not None:
-            following = round(last / step) + 1
-            number = following if len(self.coordinator.beliefs) else max(number, following)
+            following = step_number(last + 3 * SLACK, step)
+            number = following if len(self.coordinator.targets) else max(number, following)
         return number * step
+
+
+def _with_unused(tracks: Tracks, associations: Associations) -> Tracks:
+    """The rows that were added come from no target."""
+    if isinstance(tracks, Observed) and tracks.origins is not None:
+        tracks = replace(tracks, origins=np.r_[tracks.origins, np.full(len(associations) - len(tracks.origins), -1)])
+    return replace(tracks, associations=associations)

@@ -10,7 +10,7 @@ import numpy as np
 from fusion import Reports, Tally
 from fusion.io import KNOT, MAX_LINE, TOO_LONG, UNSET, Block, find_time
 
-_NOT_ICAO = 1 << 24  # added to an address that is marked `~`, so that it is no real aircraft's
+NOT_ICAO = 1 << 24  # added to an address that is marked `~`, so that it is no real aircraft's
 _MULTILATERATION_STD = 150.0  # metres
 _FOOT = 0.3048
 _FASTEST = 4100.0  # knots that the format can carry
@@ -18,6 +18,7 @@ _ADDRESS = re.compile(r"~?[0-9A-Fa-f]{6}")
 _SECOND = re.compile(r"([0-5]?\d|60)(\.\d*)?", re.ASCII)
 _minute = lru_cache(64)(find_time)
 _SPREADSHEET = re.compile(r"[A-Za-z]+(?P<separator>[;\t])")  # which may also write decimal commas
+_POSITION = re.compile(r"\W*(MLAT|MSG\W+[23]\b)", re.I)
 _OTHER_RECORDS = ("STA", "AIR", "ID", "SEL", "CLK")
 
 # The fields of a line, from 0
@@ -35,12 +36,14 @@ class _Refused(Exception):
 class Parser:
     """Reads the lines of one file or feed."""
 
-    def __init__(self, tally: Tally, zone: tzinfo, start: float = 0.0) -> None:
-        self._tally, self._zone, self._latest = tally, zone, start
+    def __init__(self, tally: Tally, zone: tzinfo) -> None:
+        self._tally, self._zone = tally, zone
+        self.latest = 0.0
+        """About when the next line was sent."""
 
     def parse(self, block: Block) -> tuple[Reports, np.ndarray]:
         """What the lines say, and their numbers. The others are counted in the tally."""
-        rows, numbers = [], []
+        rows, numbers, offset = [], [], self._tally.read + 1 - block.first_line
         for number, line in enumerate(block.data.decode(errors="replace").split("\n")[:-1], block.first_line):
             self._tally.read += 1
             try:
@@ -49,13 +52,15 @@ class Parser:
                     numbers.append(number)
             except _Refused as refusal:
                 self._tally.reject(str(refusal), block.where(number))
+                if _POSITION.match(line):
+                    self._tally.leave_out(str(refusal), self._tally.read)
         kinds = (float, np.int64, float, float, float, float, float, object, float)
         time, address, lat, lon, speed, course, std, name, feet = (
             np.array([row[at] for row in rows], kind) for at, kind in enumerate(kinds)
         )
-        return Reports(
-            time, address, lat, lon, speed * KNOT, course % 360, std, name=name, altitude=feet * _FOOT
-        ), np.array(numbers, int)
+        lines = np.array(numbers, int)
+        fixes = time, address, lat, lon, speed * KNOT, course % 360, std
+        return Reports(*fixes, name=name, altitude=feet * _FOOT, records=offset + lines), lines
 
     def _line(self, line: str) -> _Row | None:
         if len(line) > MAX_LINE:
@@ -93,25 +98,28 @@ class Parser:
         if not time > UNSET:
             time = logged if (logged := self._time(*fields[_LOGGED])) > UNSET else nan
         std = _MULTILATERATION_STD if record == "MLAT" else nan
-        place = (nan, nan) if place == (0, 0) else place  # some decoders' way to say that they have none
-        return time, _address(fields[_AIRCRAFT].strip()), *place, *motion, std, name.strip("@_ "), _feet(altitude)
+        address = _address(fields[_AIRCRAFT].strip())
+        if place == (0, 0):  # some decoders' way to say that they have none; the rest of the line is still used
+            place = nan, nan
+            self._tally.leave_out("no position", self._tally.read, time)
+        return time, address, *place, *motion, std, name.strip("@_ "), _feet(altitude)
 
     def _time(self, date: str, clock: str) -> float:
         """In the hour that a change from summer time repeats, the reading nearer to the line before."""
         if not date.strip():
             return nan
         minute, _, second = f"{date.strip()} {clock.strip()}".rpartition(":")
-        start = _minute(minute, self._zone, self._latest)
+        start = _minute(minute, self._zone, self.latest)
         if isnan(start) or not _SECOND.fullmatch(second):
             raise _Refused("bad time (expected 2024/03/01,12:00:59.250)")
-        self._latest = start
+        self.latest = start
         return start + float(second)
 
 
 def _address(text: str) -> int:
     if not _ADDRESS.fullmatch(text):
         raise _Refused("bad aircraft address")
-    return int(text[-6:], 16) + _NOT_ICAO * (len(text) > 6)
+    return int(text[-6:], 16) + NOT_ICAO * (len(text) > 6)
 
 
 def _feet(text: str) -> float:

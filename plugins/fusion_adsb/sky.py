@@ -11,6 +11,13 @@ _VELOCITY_IS_FRESH = 5.0  # seconds
 _COPIES_WITHIN = 2.0
 
 
+def leave_out(reason: str, lines: Reports, rows: np.ndarray, tally: Tally) -> None:
+    """Only a line with a position holds an observation."""
+    if tally.itemised and lines.records is not None:
+        rows = rows & np.isfinite(lines.lat)
+        tally.leave_out(reason, lines.records[rows], lines.time[rows])
+
+
 class Sky:
     """What is remembered of each aircraft from one batch to the next."""
 
@@ -33,6 +40,7 @@ class Sky:
         )[np.isfinite(lines.lat)]
         repeated = self._repeated(joined)
         self._tally.skip("duplicate", int(repeated.sum()))
+        leave_out("duplicate", joined, repeated, self._tally)
         return joined[~repeated]
 
     def _repeated(self, fixes: Reports) -> np.ndarray:

@@ -13,7 +13,7 @@ from pydantic import Field
 from fusion import Reports, Tally
 from fusion.io import FeedClock, Log, in_time_order, sample, unrolled, wild, zone
 from fusion_adsb.sbs import Parser
-from fusion_adsb.sky import Sky
+from fusion_adsb.sky import Sky, leave_out
 
 _MESSAGE = re.compile(rb'(?im)^[ "]*(?:MSG|MLAT)"?([,;\t])[ "]*\d"?\1')
 _ZONELESS = "times read as UTC; dump1090 writes local time, so set timezone; for readsb, to UTC"
@@ -35,8 +35,9 @@ class AdsbSbs(Log):
     def read(self, tally: Tally) -> Iterator[Reports | None]:
         sky = Sky(tally)
         if self.live:
-            parser, clock = Parser(tally, zone(self.timezone), time.time()), FeedClock(str(self.url), tally)
+            parser, clock = Parser(tally, zone(self.timezone)), FeedClock(str(self.url), tally)
             for block in next(self.lines(tally)):
+                parser.latest = tally.arrived or time.time()
                 lines, _ = parser.parse(block)
                 yield sky.reports(replace(lines, time=clock.times(lines.time))) or None
             return
@@ -56,4 +57,5 @@ class AdsbSbs(Log):
                 for reason, rows in ((self.NO_TIME, np.isnan(lines.time)), ("time far from its neighbours'", far)):
                     if rows.any():
                         tally.reject(reason, block.where(numbers[rows][0]), rows.sum())
+                        leave_out(reason, lines, rows, tally)
                 yield lines[np.isfinite(lines.time) & ~far]

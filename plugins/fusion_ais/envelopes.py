@@ -1,14 +1,30 @@
-"""Lines that hold several sentences, or hold them in JSON, as one sentence a line."""
+"""Lines that hold several sentences, or hold them in JSON, as one sentence a line, beside those that introduce it."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fusion.io import MAX_LINE
+from fusion.io import MAX_LINE, Block
 
 _START = re.compile(rb"[!$][A-Z]{2}[A-Z0-9]{2,3},")
 _SUMMED = re.compile(rb"[^*]*(?:\*[0-9A-Fa-f]{2})?")
-_JSON_TIME = re.compile(rb'"(rxuxtime|rxtime|(?:\w+_)?time(?:stamp)?(?:_utc)?)"\s*:\s*"?([^",}]+)', re.I)
+_WRAPPERS = re.compile(rb"(?m)(?:^(?:[^!\n]*\\|[^!\n]*\$PGHP,1,.*)\n){1,3}\Z")
+_ESCAPED = re.compile(rb"\\u00([2-7][0-9A-Fa-f])")
+_JSON_TIME = re.compile(rb'"(toa|rxuxtime|rxtime|(?:\w+_)?time(?:stamp)?(?:_utc)?)"\s*:\s*"?([^",}]+)', re.I)
+
+
+def unparted(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The same lines, cut so that those which introduce a sentence are in its block."""
+    held = Block("", 0, b"")
+    for block in blocks:
+        first_line, data = block.first_line - held.data.count(b"\n"), held.data + block.data
+        wrappers = _WRAPPERS.search(data, max(len(data) - 512, 0))
+        cut = wrappers.start() if wrappers else len(data)
+        held = Block(block.origin, first_line + data.count(b"\n", 0, cut) if wrappers else 0, data[cut:])
+        yield Block(block.origin, first_line, data[:cut])
+    if held.data:
+        yield held
 
 
 def one_a_line(data: bytes) -> tuple[bytes, np.ndarray]:
@@ -29,6 +45,8 @@ def one_a_line(data: bytes) -> tuple[bytes, np.ndarray]:
 
 def _sentences(line: bytes) -> list[bytes]:
     """Each keeps the time that was written with it. One that has none takes the line's."""
+    if b"\\u00" in line and re.search(rb'\{\s*"', line):  # Go and Java escape some of a payload's characters
+        line = _ESCAPED.sub(lambda found: bytes.fromhex(found[1].decode()), line)
     starts = [found.start() for found in _START.finditer(line)] if len(line) <= MAX_LINE else []
     if not starts or line.startswith(b"#"):
         return [line]
@@ -45,9 +63,13 @@ def _sentences(line: bytes) -> list[bytes]:
 
 
 def _json_time(line: bytes, head: bytes) -> bytes:
-    """By its key, as other numbers could pass for a time. AIS-catcher's `rxtime` is UTC."""
+    """By its key, as other numbers could pass for a time. AIS-catcher's `rxtime` is UTC.
+
+    Its `toa` is when the first receiver heard a message that has since been passed on.
+    """
     times = {key.lower(): value for key, value in _JSON_TIME.findall(line) if len(value) >= 10}
     if b"rxtime" in times:
         times[b"rxtime"] += b"Z" * times[b"rxtime"].isdigit()
-    time = times.get(b"rxuxtime") or times.get(b"rxtime") or next(iter(times.values()), head.partition(b"{")[0])
+    best = [times[key] for key in (b"toa", b"rxuxtime", b"rxtime") if key in times]
+    time = [*best, *times.values(), head.partition(b"{")[0]][0]
     return time + b" " if time else b""

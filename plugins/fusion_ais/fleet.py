@@ -5,7 +5,9 @@ import numpy as np
 from fusion import Reports, Tally
 from fusion.io import KNOT, Latest
 from fusion_ais.messages import AIRCRAFT, LONG_RANGE, NO_SECOND, Messages
-from fusion_ais.stations import is_aircraft
+from fusion_ais.register import Register
+from fusion_ais.ships import AT_REST, nominal_interval
+from fusion_ais.stations import is_aircraft, is_beacon
 
 MAX_DELAY = 30.0  # seconds from a fix to its reception, beyond which its second is not believed
 _CLOCK_ERROR = 2.0  # seconds by which a fix may seem to follow its reception
@@ -25,6 +27,7 @@ class Fleet:
     ) -> None:
         self._tally, self._own = tally, own
         self._position_std, self._antenna_offset, self._max_delay = position_std, antenna_offset, max_delay
+        self._register = Register()
         self._names = Latest("", object)
         self._centres = Latest(dtype=np.complex64)
         self._claimed = Latest()
@@ -38,6 +41,7 @@ class Fleet:
 
         def skip(reason: str, chosen: np.ndarray) -> None:
             self._tally.skip(reason, int(m.parts[keep & chosen].sum()))
+            self._tally.leave_out(reason, m.record[keep & chosen], m.time[keep & chosen])
             keep[chosen] = False
 
         skip("own ship", np.isin(m.mmsi, list(self._own)))
@@ -56,13 +60,22 @@ class Fleet:
         doubted = np.isfinite(claimed) & (m.time - failed < _DOUBT_LASTS)
         self._tally.note("fix second not believed; time of reception used", "", (keep & doubted).sum())
         names = self._names.now(m.mmsi, m.name, m.name != "")
-        lat, lon, std = self._hull_centres(m, keep)
+        lat, lon, std, antenna = self._hull_centres(m, keep)
         std[coarse] = np.hypot(_COARSE_STD, _COARSE_AGE * np.nan_to_num(m.speed[coarse]))
         std[doubted] = np.hypot(np.fmax(std[doubted], self._position_std), _DOUBT * np.nan_to_num(m.speed[doubted]))
         time = np.where(doubted | np.isnan(claimed), m.time, claimed)
         airborne = (m.kind == AIRCRAFT) | is_aircraft(m.mmsi)
         altitude = m.altitude.astype(float) if airborne.any() else None
-        return Reports(time, m.mmsi, lat, lon, m.speed, m.course, std, airborne, names, altitude)[np.flatnonzero(keep)]
+        particulars, length = self._register.describe(m)
+        reports = Reports(
+            *(time, m.mmsi, lat, lon, m.speed, m.course, std, airborne, names, altitude),
+            length=length,
+            antenna=antenna,
+            interval=nominal_interval(m.equipment, m.speed, np.isin(m.status, AT_REST), is_beacon(m.mmsi)),
+            particulars=particulars,
+            records=m.record,
+        )
+        return reports[np.flatnonzero(keep)]
 
     def _repeated(self, m: Messages, claimed: np.ndarray) -> np.ndarray:
         """Copies have one MMSI, position and claimed time. With no second, they must come close together."""
@@ -85,13 +98,14 @@ class Fleet:
         self._recent = (key[recent], time[recent], claimed[recent])
         return repeated
 
-    def _hull_centres(self, m: Messages, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Positions moved from the antenna, and their errors: wider by as much of the move as was not made.
+    def _hull_centres(self, m: Messages, kept: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Positions moved from the antenna, errors widened by what is left to move, and their `Reports.antenna`.
 
         A ship that was last placed at its antenna slides to its middle, as a jump would look like a second ship.
         """
         lat, lon, std = m.lat.copy(), m.lon.copy(), np.full(len(m), np.nan)
-        centre = np.nan_to_num(self._centres.now(m.mmsi, m.centre, np.isfinite(m.centre))) * self._antenna_offset
+        stated = self._centres.now(m.mmsi, m.centre, np.isfinite(m.centre))
+        centre, antenna = np.nan_to_num(stated) * self._antenna_offset, -stated.real.astype(float)
         bow = np.where(np.isnan(m.heading) & (m.speed > _UNDER_WAY), m.course, m.heading)
         movable = (centre != 0) & np.isfinite(bow) & (np.abs(lat) < 89.9)
         unmoved = self._at_antenna.now(m.mmsi, m.time, kept & ~movable)
@@ -102,4 +116,5 @@ class Fleet:
         shift *= np.exp(1j * np.radians(bow[rows]))  # north, plus i times east
         lon[rows] = (lon[rows] + shift.imag / np.cos(np.radians(lat[rows])) + 180) % 360 - 180
         lat[rows] += shift.real
-        return lat, lon, std
+        antenna[rows] *= left[rows] / np.abs(centre[rows])
+        return lat, lon, std, antenna + 0.0  # no negative zero

@@ -7,7 +7,7 @@ import numpy as np
 
 from fusion import Tally
 from fusion.io import Batch
-from fusion_ais.lines import COUNT, KIND, NUMBER, Lines
+from fusion_ais.lines import COUNT, KIND, NUMBER, PLACED, Lines
 
 MAX_PENDING = 1024  # unfinished messages
 MAX_WAIT = 10.0  # seconds from a message's first fragment to its last
@@ -24,11 +24,14 @@ class Payloads(Batch):
     row: np.ndarray
     parts: np.ndarray
     own: np.ndarray
+    record: np.ndarray
+    """That of its first sentence."""
 
 
 @dataclass
 class _Pending:
     line: int
+    record: int
     where: str
     stamp: float
     time: float
@@ -55,7 +58,7 @@ class Assembler:
             sound &= text.bytes[comma] == ord(",")
         lines.reject("malformed sentence", rows[~sound])
 
-        whole, stamp = sound & (count == 1), lines.stamp[rows]
+        whole, stamp, record = sound & (count == 1), lines.stamp[rows], lines.record[rows]
         data = np.fromiter(map(text.data.__getitem__, map(slice, start.tolist(), stop.tolist())), object, len(rows))
         split = np.flatnonzero(sound & (count > 1))
         columns = (column[split].tolist() for column in (rows, mark, start, count, number, stamp))
@@ -65,15 +68,15 @@ class Assembler:
             line = int(lines.line[row])
             time = own_stamp if group else float(rough_time[row])  # other lines may come between a group's
             if nth == 1:
-                self._begin(key, station, _Pending(line, lines.where(row), own_stamp, time, [data[at]]))
+                self._begin(key, station, _Pending(line, record[at], lines.where(row), own_stamp, time, [data[at]]))
             elif (message := self._continue(key, station, nth, line, time, total)) is None:
                 self._tally.reject(INCOMPLETE, lines.where(row))
             else:
                 message.parts.append(data[at])
                 if nth == total:
-                    whole[at], data[at] = True, b"".join(message.parts)
+                    whole[at], data[at], record[at] = True, b"".join(message.parts), message.record
                     stamp[at] = own_stamp if isnan(message.stamp) else message.stamp
-        return Payloads(stamp, data, fill, rows, count, text.starts_with(b"VDO", mark + KIND))[whole]
+        return Payloads(stamp, data, fill, rows, count, text.starts_with(b"VDO", mark + KIND), record)[whole]
 
     def close(self) -> None:
         """Count what never ended."""
@@ -109,6 +112,8 @@ class Assembler:
     def _abandon(self, key: tuple[bytes, bytes], station: bytes) -> None:
         message = self._remove(key, station)
         self._tally.reject(INCOMPLETE, message.where, len(message.parts))
+        if message.parts[0] and message.parts[0][0] in PLACED:
+            self._tally.leave_out(INCOMPLETE, message.record, message.time)
 
     def _remove(self, key: tuple[bytes, bytes], station: bytes) -> _Pending:
         message = self._pending[key].pop(station)

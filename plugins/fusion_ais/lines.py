@@ -1,8 +1,9 @@
 r"""The envelope of a line in any dialect: `time \tags\ !sentence*hh,trailing fields`, each part optional."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,20 +21,17 @@ _TAG_STATION = re.compile(rb"[\\,]s:([^,*\\]*)")
 _TAG_GROUP = re.compile(rb"[\\,](?:g:\d+-\d+-|\dG\d:)(\w+)")
 _GATEHOUSE_STATION = re.compile(rb"\$PGHP,1,(?:[^,]*,){9}([^,]*)")
 _USCG_STATION = re.compile(rb",([rbB][^,]*)")
-_WRAPPERS = re.compile(rb"(?m)(?:^(?:[^!\n]*\\|[^!\n]*\$PGHP,1,.*)\n){1,3}\Z")
 
 
-def unparted(blocks: Iterable[Block]) -> Iterator[Block]:
-    """The same lines, cut so that those which introduce a sentence are in its block."""
-    held = Block("", 0, b"")
-    for block in blocks:
-        first_line, data = block.first_line - held.data.count(b"\n"), held.data + block.data
-        wrappers = _WRAPPERS.search(data, max(len(data) - 512, 0))
-        cut = wrappers.start() if wrappers else len(data)
-        held = Block(block.origin, first_line + data.count(b"\n", 0, cut) if wrappers else 0, data[cut:])
-        yield Block(block.origin, first_line, data[:cut])
-    if held.data:
-        yield held
+class Wanted(NamedTuple):
+    """The kinds of sentence that a source reads, and what shows that even a damaged one held an observation."""
+
+    kinds: Sequence[bytes]
+    observation: re.Pattern[bytes]
+
+
+PLACED = b"12349BCEK"  # the first characters of the payloads that give a position
+AIS = Wanted((b"VDM", b"VDO"), re.compile(rb"VD[MO],\d,1,[^,]*,[^,]*,[%s]" % PLACED))
 
 
 class Lines:
@@ -42,15 +40,15 @@ class Lines:
     `start`, `mark`, `star` and `stop` are offsets in `text`: of each line, its `!` or `$`, its `*` and its end.
     """
 
-    def __init__(self, block: Block, tally: Tally, zone: tzinfo, kinds: Iterable[bytes] = (b"VDM", b"VDO")) -> None:
-        """A reader of other sentences than AIS names their `kinds`."""
-        self.block, self.tally = block, tally
+    def __init__(self, block: Block, tally: Tally, zone: tzinfo, wanted: Wanted = AIS) -> None:
+        self.block, self.tally, self._observation = block, tally, wanted.observation
         data, rows = one_a_line(block.data)
         self.line = block.first_line + rows
         """Each row's line in its file. The sentences of one line are a row each."""
         self.text = text = Text(data)
         self.stop = stop = text.places(b"\n")[:-1]
         self.start = start = np.r_[0, stop + 1][:-1]
+        self.record = tally.read + 1 + np.arange(len(stop))
         tally.read += len(stop)
         bang = text.find(b"!", start, stop)
         self.mark = mark = np.where(bang < stop, bang, text.find(b"$", start, stop))
@@ -65,7 +63,7 @@ class Lines:
         self._reject("bad tag block checksum", self._bad_tags())
         alone = self._open & (mark == stop)
         self._skip("tag block or clock", alone)
-        is_ais = np.logical_or.reduce([text.starts_with(kind + b",", mark + KIND) for kind in kinds])
+        is_ais = np.logical_or.reduce([text.starts_with(kind + b",", mark + KIND) for kind in wanted.kinds])
         is_rmc, is_zda = text.starts_with(b"RMC,", mark + KIND), text.starts_with(b"ZDA,", mark + KIND)
         is_rmc &= text.bytes[mark + 1] != ord("P")  # Garmin's $PGRMC is not a clock
         wraps = text.starts_with(b"$PGHP,1,", mark)
@@ -101,6 +99,9 @@ class Lines:
     def reject(self, reason: str, rows: np.ndarray) -> None:
         if len(rows):
             self.tally.reject(reason, self.where(rows[0]), len(rows))
+        if self.tally.itemised:
+            held = [row for row in rows if self._observation.search(self.text.data, self.start[row], self.stop[row])]
+            self.tally.leave_out(reason, self.record[held])
 
     def readings(self) -> Readings:
         """What sentences with no time of their own may go by."""

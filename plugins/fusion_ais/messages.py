@@ -10,10 +10,12 @@ import numpy as np
 from fusion.io import KNOT, Batch
 from fusion_ais import stamps
 from fusion_ais.fragments import Payloads
-from fusion_ais.lines import Lines
+from fusion_ais.lines import PLACED, Lines
+from fusion_ais.ships import EQUIPMENT, NO_FIX_YET, Equipment, imo_of, type_of
 
 NO_SECOND = 60
-_FIELDS = ("mmsi", "second", "lat", "lon", "speed", "course", "heading")
+_FIELDS = ("mmsi", "second", "lat", "lon", "speed", "course", "heading", "status")
+_SIDES = ("bow", "stern", "port", "starboard")
 BASE_STATION, AIRCRAFT, AID, LONG_RANGE = 4, 9, 21, 27
 
 # Least and most bits. Transmitters pad to a byte and receivers miscount fill bits, so neither is exact.
@@ -21,6 +23,7 @@ _BITS = {5: (420, 432), 19: (307, 320), 21: (272, 368), 24: (156, 176), 27: (96,
 _BITS |= dict.fromkeys((1, 2, 3, 4, 9, 18), (163, 176))
 _LEAST, _MOST = np.array([_BITS.get(kind, (0, 1200)) for kind in range(64)]).T
 _ALPHABET = bytes([*range(48, 88), *range(96, 120)])
+_PLACED = list(map(_ALPHABET.find, PLACED))
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class Messages(Batch):
     parts: np.ndarray
     line: np.ndarray
     altitude: np.ndarray
+    status: np.ndarray
+    equipment: np.ndarray
+    static: np.ndarray
+    """Tuples of the names and values of the `Particulars` that it gives."""
+    record: np.ndarray
 
 
 def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, tuple[np.ndarray, np.ndarray]]:
@@ -58,23 +66,33 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
     length = 6 * np.fromiter(map(len, data), int, count) - payloads.fill
     wanted = np.ones(count, bool)
 
-    def drop(chosen: np.ndarray) -> np.ndarray:
-        """The row of each such message, once for each of its lines."""
-        rows = np.repeat(payloads.row[wanted & chosen], payloads.parts[wanted & chosen])
+    observed = np.isin(kind, _PLACED) & (length > 0)
+
+    def drop(reason: str, chosen: np.ndarray) -> int:
+        """Returns how many sentences such messages have."""
+        chosen = chosen & wanted
         wanted[chosen] = False
-        return rows
+        if lines.tally.itemised and len(rows := np.flatnonzero(chosen & observed)):
+            lines.tally.leave_out(reason, payloads.record[rows], lines.rough_times()[payloads.row[rows]])
+        return int(payloads.parts[chosen].sum())
 
     def skip(reason: str, chosen: np.ndarray) -> None:
-        lines.tally.skip(reason, len(drop(chosen)))
+        lines.tally.skip(reason, drop(reason, chosen))
 
-    lines.reject("empty payload", drop(length <= 0))
+    def reject(reason: str, chosen: np.ndarray) -> None:
+        if len(rows := payloads.row[wanted & chosen]):
+            lines.tally.reject(reason, lines.where(rows[0]), drop(reason, chosen))
+
+    reject("empty payload", length <= 0)
     if b"".join(data).translate(None, _ALPHABET):
-        lines.reject("bad payload character", drop(np.array([bool(text.translate(None, _ALPHABET)) for text in data])))
-    lines.reject("unknown message type", drop((kind == 0) | (kind > 28)))
-    lines.reject("wrong payload length", drop((length < _LEAST[kind]) | (length > _MOST[kind])))
+        reject("bad payload character", np.array([bool(text.translate(None, _ALPHABET)) for text in data]))
+    reject("unknown message type", (kind == 0) | (kind > 28))
+    reject("wrong payload length", (length < _LEAST[kind]) | (length > _MOST[kind]))
     skip("other message type", _LEAST[kind] == 0)
-    said, (mmsi, second, lat, lon, speed, course, heading) = _decoded(payloads, kind, wanted)
-    lines.reject("unknown message type", drop(np.isnan(mmsi)))
+    said, (mmsi, second, lat, lon, speed, course, heading, status) = _decoded(payloads, kind, wanted)
+    reject("unknown message type", np.isnan(mmsi))
+    is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+    observed &= is_fix
     mmsi = np.nan_to_num(mmsi).astype(np.int64)
     base = wanted & (kind == BASE_STATION) & (mmsi < 10_000_000)  # ships send wrong dates
     skip("base station", kind == BASE_STATION)
@@ -83,7 +101,7 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
     own.update(mmsi[wanted & is_own].tolist())
     skip("own ship", is_own)
     skip("virtual aid to navigation", _field(said, "virtual_aid") == 1)
-    is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+    reject(NO_FIX_YET, (lat == 0) & (lon == 0))
     skip("position not available", ~is_fix & ~describes_ship)
 
     speed = _below(np.select([kind == AIRCRAFT, kind == LONG_RANGE], [1023, 63], 102.3), speed) * KNOT
@@ -98,7 +116,13 @@ def decode(payloads: Payloads, lines: Lines, own: set[int]) -> tuple[Messages, t
     times = stamps.civil(*(_field(said[base], key) for key in ("year", "month", "day", "hour", "minute", "second")))
     altitude = np.full(len(kind), np.nan, np.float32)
     altitude[kind == AIRCRAFT] = _below(4095, _field(said[kind == AIRCRAFT], "alt"))
-    return Messages(payloads.time, *columns, altitude)[wanted], (line[base], times)
+    equipment = np.where((kind == 18) & (status == 0), Equipment.SELF_ORGANISED_B, EQUIPMENT[kind]).astype(np.uint8)
+    status = np.where(kind == 18, np.nan, status).astype(np.float32)
+    static = np.empty(len(kind), object)
+    static.fill(())
+    static[describes_ship] = np.fromiter(map(_static, said[describes_ship]), object)
+    rest = altitude, status, equipment, static, payloads.record
+    return Messages(payloads.time, *columns, *rest)[wanted], (line[base], times)
 
 
 def _decoded(payloads: Payloads, kind: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +137,8 @@ def _decoded(payloads: Payloads, kind: np.ndarray, wanted: np.ndarray) -> tuple[
         vectors = map(bit_vector, payloads.data[rows], payloads.fill[rows].tolist())
         read = messages.MSG_CLASS[each].from_vector
         if each in (1, 2, 3, 18):  # most are; to keep so many objects would busy the garbage collector
-            values = map(attrgetter(*_FIELDS), map(read, vectors))
+            names = (*_FIELDS[:-1], "cs") if each == 18 else _FIELDS  # class B has no status, but says its kind
+            values = map(attrgetter(*names), map(read, vectors))
             fields[rows] = np.fromiter(values, (float, len(_FIELDS)), len(rows))
             continue
         for row, vector in zip(rows.tolist(), vectors, strict=True):
@@ -139,7 +164,22 @@ def _name(message: Any) -> str:
     return name.partition("@")[0].strip()
 
 
+def _static(message: Any) -> tuple[tuple[str, Any], ...]:
+    if not hasattr(message, "ship_type"):  # the first part of type 24, or no message
+        return ()
+    bow, stern, port, starboard = (getattr(message, f"to_{side}", 0) or 0 for side in _SIDES)
+    call_sign, destination = (getattr(message, key, "") or "" for key in ("callsign", "destination"))
+    return (
+        ("ship_type", type_of(int(message.ship_type or 0))),
+        ("length_m", float(bow + stern)),
+        ("beam_m", float(port + starboard)),
+        ("call_sign", call_sign.partition("@")[0].strip()),
+        ("imo", imo_of(getattr(message, "imo", 0))),
+        ("destination", destination.partition("@")[0].strip()),
+    )
+
+
 def _centres(said: np.ndarray) -> np.ndarray:
-    bow, stern, port, starboard = (_field(said, f"to_{side}") for side in ("bow", "stern", "port", "starboard"))
+    bow, stern, port, starboard = (_field(said, f"to_{side}") for side in _SIDES)
     known = bow + port > 0  # both 0 mean that the antenna's place is not known
     return np.where(known, (bow - stern + 1j * (starboard - port)) / 2, np.nan)

@@ -13,9 +13,10 @@ from pydantic import Field
 from fusion import Reports, Source, Tally
 from fusion.io import Block, FeedClock, Log, by_time, in_time_order, zone
 from fusion_ais.clock import Timekeeper
+from fusion_ais.envelopes import unparted
 from fusion_ais.fleet import MAX_DELAY, Fleet
 from fusion_ais.fragments import Assembler
-from fusion_ais.lines import Lines, unparted
+from fusion_ais.lines import Lines
 from fusion_ais.messages import NO_SECOND, Messages, decode
 from fusion_ais.sniffing import holds, is_nmea
 from fusion_ais.witnesses import GPS_ROLLOVERS, VOID
@@ -68,7 +69,9 @@ class AisNmea(Log):
                 yield None
                 continue
             lines = Lines(block, tally, zone(self.timezone))
-            messages, _ = decode(assembler.payloads(lines, np.full(len(lines.stop), time.time())), lines, own)
+            messages, _ = decode(
+                assembler.payloads(lines, np.full(len(lines.stop), tally.arrived or time.time())), lines, own
+            )
             yield fleet.reports(replace(messages, time=clock.times(messages.time))) or None
 
     def _recorded(self, tally: Tally, own: set[int]) -> Iterator[Messages]:
@@ -90,6 +93,7 @@ class AisNmea(Log):
         bare = np.isnan(messages.time)
         if bare.any() and self.start is None:
             tally.reject(self.NO_TIME, block.where(messages.line[bare][0]), int(messages.parts[bare].sum()))
+            tally.leave_out(self.NO_TIME, messages.record[bare & messages.is_fix])
             return messages[~bare]
         messages.time[bare] = self.paced(lines_before + messages.line[bare] - 1)
         messages.second[bare] = NO_SECOND

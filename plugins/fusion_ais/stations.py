@@ -11,6 +11,12 @@ def is_aircraft(mmsi: np.ndarray) -> np.ndarray:
     return (mmsi >= 111_201_000) & (mmsi < 111_776_000)
 
 
+def is_beacon(mmsi: np.ndarray) -> np.ndarray:
+    """970 for a search and rescue transmitter, 972 for a person overboard, and 974 for an EPIRB."""
+    prefix = np.floor(mmsi / 1e6)
+    return (prefix == 970) | (prefix == 972) | (prefix == 974)
+
+
 def is_base_station(mmsi: np.ndarray, speed: np.ndarray | None) -> np.ndarray:
     """00, the country, and four digits. What reports that it is under way is a ship with a wrong number."""
     return (mmsi >= 2_010_000) & (mmsi < 7_760_000) & (True if speed is None else ~(speed > 1))

@@ -12,6 +12,7 @@ from fusion_arpa.targets import Targets
 
 WATCH = 120.0  # seconds of empty scans after the last target: enough to end its track
 SUPERSEDED = "a newer sentence of the target is in its scan"
+JOINED = "its velocity went with the target's TLL"
 
 
 class Scanner:
@@ -44,7 +45,7 @@ class Scanner:
                 targets, self._held, self._last_seen = self._held[:due], self._held[due:], end
                 yield self._scan(end, targets)
             else:
-                yield Scan(end, self._origin, np.empty((0, 4)))
+                yield Scan(end, self._origin, np.empty((0, 4)), records=np.empty(0, int))
 
     def finish(self) -> Iterator[Scan]:
         """The scans that are left at the end of the input."""
@@ -58,7 +59,10 @@ class Scanner:
             place_of[targets.number[row]] = row
             if not targets.is_tll[row] or targets.number[row] not in motion_of:
                 motion_of[targets.number[row]] = row
-        self._tally.skip(SUPERSEDED, len(targets) - len({*place_of.values(), *motion_of.values()}))
+        used = {*place_of.values(), *motion_of.values()}
+        self._tally.skip(SUPERSEDED, len(targets) - len(used))
+        for reason, rows in ((SUPERSEDED, {*range(len(targets))} - used), (JOINED, used - {*place_of.values()})):
+            self._tally.leave_out(reason, targets.record[sorted(rows)], targets.time[sorted(rows)])
         placed = targets[np.array(list(place_of.values()))]
         moving = targets[np.array([motion_of[number] for number in place_of])]
         count = len(placed)
@@ -69,4 +73,4 @@ class Scanner:
         newest = origins[placed.time.argmax()]
         self._origin = float(newest[0]), float(newest[1])
         values = np.column_stack([distance, bearing % 360, moving.east_speed, moving.north_speed])
-        return Scan(end, self._origin, values, placed.time, origins)
+        return Scan(end, self._origin, values, placed.time, origins, records=placed.record.astype(int))

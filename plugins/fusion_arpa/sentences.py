@@ -9,7 +9,8 @@ import numpy as np
 from fusion import Tally
 from fusion.io import Batch, Block, FeedClock, LineLog, zone
 from fusion_ais.clock import Timekeeper
-from fusion_ais.lines import Lines, unparted
+from fusion_ais.envelopes import unparted
+from fusion_ais.lines import Lines, Wanted
 
 NO_TIME = "no time; add RMC or ZDA sentences, or set start and rate"
 
@@ -21,14 +22,15 @@ class Sentences(Batch):
     """Seconds by which `time` may lag, where it is a clock line's."""
     text: np.ndarray
     """From the `$` or `!` to the `*`."""
+    record: np.ndarray
 
 
-def heard(source: LineLog, kinds: list[bytes], tally: Tally) -> Iterator[Sentences | None]:
+def heard(source: LineLog, wanted: Wanted, tally: Tally) -> Iterator[Sentences | None]:
     """A feed's sentences, and None while it is idle."""
     clock = FeedClock(str(source.url), tally)
     for block in unparted(next(source.lines(tally))):
         if block.data:
-            lines = Lines(block, tally, zone(source.timezone), kinds)
+            lines = Lines(block, tally, zone(source.timezone), wanted)
             found = _sentences(lines)
             # An RMC's own time is no stamp of reception, and the AIS beside it goes by arrival.
             is_rmc = np.array([text[3:6] == "RMC" for text in found.text], bool)
@@ -38,7 +40,7 @@ def heard(source: LineLog, kinds: list[bytes], tally: Tally) -> Iterator[Sentenc
 
 
 def recorded(
-    source: LineLog, blocks: Iterator[Block], kinds: list[bytes], tally: Tally, rollovers: int | None
+    source: LineLog, blocks: Iterator[Block], wanted: Wanted, tally: Tally, rollovers: int | None
 ) -> Iterator[tuple[str, Sentences]]:
     """A file's name and sentences, in the order of its lines. Those that nothing gives a time have NaN."""
     keeper: Any = Timekeeper(tally, use_base_stations=False, rollovers=rollovers)
@@ -52,7 +54,7 @@ def recorded(
 
     block = None
     for block in unparted(blocks):
-        lines = Lines(block, tally, zone(source.timezone), kinds)
+        lines = Lines(block, tally, zone(source.timezone), wanted)
         keeper.add(_sentences(lines), lines.readings(), ())
         yield released(block, final=False)
     if block is not None:
@@ -63,4 +65,4 @@ def _sentences(lines: Lines) -> Sentences:
     rows = lines.ais
     spans = zip(lines.mark[rows].tolist(), lines.star[rows].tolist(), strict=True)
     text = np.array([lines.text.data[mark:star].decode("latin-1") for mark, star in spans], object)
-    return Sentences(lines.stamp[rows], lines.line[rows], np.zeros(len(rows)), text)
+    return Sentences(lines.stamp[rows], lines.line[rows], np.zeros(len(rows)), text, lines.record[rows])

@@ -17,9 +17,9 @@ from fusion_arpa.own_ship import OwnShip
 from fusion_arpa.scans import Scanner
 from fusion_arpa.sensor import Arpa
 from fusion_arpa.sentences import heard, recorded
-from fusion_arpa.targets import KINDS, Reader, Targets
+from fusion_arpa.targets import WANTED, Reader, Targets
 
-_TARGET = re.compile(rb"\$[A-Z0-9]{2}T(?:TM|LL),\d")
+_TARGET = re.compile(rb"\$[A-Z0-9]{2}T(?:TM|LL), *\d|![A-Z0-9]{2}TTD,")
 _MAX_DELAY = 30.0  # seconds from a target's own time to its reception, beyond which the radar's clock is wrong
 _LIVE_DELAY = 2.0  # an earlier time could miss its step
 _GRACE = 0.3  # seconds for which a live scan waits for more
@@ -51,7 +51,7 @@ class ArpaNmea(LineLog, Arpa):
             OwnShip(self.position, self.heading), self.talker, _LIVE_DELAY if self.live else _MAX_DELAY, tally
         )
         if self.live:
-            for sentences in heard(self, KINDS, tally):
+            for sentences in heard(self, WANTED, tally):
                 if sentences:
                     scanner.add(reader.targets(str(self.url), sentences))
                 yield from scanner.scans((tally.arrived or time.time()) - _GRACE)
@@ -64,5 +64,5 @@ class ArpaNmea(LineLog, Arpa):
 
     def _recorded(self, reader: Reader, tally: Tally) -> Iterator[Targets]:
         for blocks in self.lines(tally):
-            for origin, sentences in recorded(self, blocks, KINDS, tally, self.gps_rollovers):
+            for origin, sentences in recorded(self, blocks, WANTED, tally, self.gps_rollovers):
                 yield reader.targets(origin, sentences)

@@ -1,5 +1,6 @@
 """TTM and TLL sentences as positions on the Earth."""
 
+import re
 from dataclasses import dataclass
 from math import cos, inf, isfinite, isnan, nan, radians, sin
 
@@ -7,15 +8,17 @@ import numpy as np
 
 from fusion import Tally
 from fusion.io import Batch
+from fusion_ais.lines import Wanted
 from fusion_arpa import own_ship
 from fusion_arpa.fields import Fields
 from fusion_arpa.own_ship import OwnShip, earth
 from fusion_arpa.sentences import NO_TIME, Sentences
 
-KINDS = [kind.encode() for kind in ("TTM", "TLL", *own_ship.KINDS)]
+WANTED = Wanted([kind.encode() for kind in ("TTM", "TLL", "TTD", *own_ship.KINDS)], re.compile(rb"T(TM|LL), *\d"))
 METRES = {"N": 1852.0, "": 1852.0, "K": 1000.0, "S": 1609.344}  # speeds are these an hour
 UNTRACKED = {"L": "target lost", "Q": "target still being acquired"}
 OTHER_RADAR = "targets of a second radar were left out; give each a source with its talker"
+TTD = "TTD sentences are not read; have the radar send TTM or TLL"
 RADAR_LASTS = 60.0  # seconds of silence after which another talker's targets are taken
 _DAY = 86400
 
@@ -32,6 +35,7 @@ class Targets(Batch):
     north_speed: np.ndarray
     own_lat: np.ndarray
     own_lon: np.ndarray
+    record: np.ndarray
 
 
 class Unusable(Exception):
@@ -47,21 +51,27 @@ class Reader:
 
     def targets(self, origin: str, sentences: Sentences) -> Targets:
         rows = []
-        for time, line, tick, text in zip(*(column.tolist() for column in vars(sentences).values()), strict=True):
-            said = Fields(text)
+        for time, line, tick, text, record in zip(
+            *(column.tolist() for column in vars(sentences).values()), strict=True
+        ):
+            said, reason = Fields(text), None
             try:
                 if said.kind in own_ship.KINDS:
                     self._ship.hear(said, time)
                     self._tally.skip("own position or heading")
+                elif said.kind == "TTD":
+                    self._tally.reject(TTD, f"{origin}:{line}")
+                    reason = TTD
                 elif reason := self._passed_over(said, time, f"{origin}:{line}"):
                     self._tally.skip(reason)
                 else:
-                    rows.append(self._target(said, time, tick))
-            except ValueError:
-                self._tally.reject(f"malformed {said.kind}", f"{origin}:{line}")
-            except Unusable as lack:
-                self._tally.reject(str(lack), f"{origin}:{line}")
-        return Targets(*np.array(rows, float).reshape(-1, 9).T)
+                    rows.append((*self._target(said, time, tick), record))
+            except (ValueError, Unusable) as fault:
+                reason = str(fault) if isinstance(fault, Unusable) else f"malformed {said.kind}"
+                self._tally.reject(reason, f"{origin}:{line}")
+            if reason and said.kind not in own_ship.KINDS and said[1]:
+                self._tally.leave_out(reason, record, time)
+        return Targets(*np.array(rows, float).reshape(-1, 10).T)
 
     def _passed_over(self, said: Fields, time: float, where: str) -> str | None:
         if not said[1]:
@@ -86,7 +96,8 @@ class Reader:
         return time, said.number(1), is_tll, *place, *((nan, nan) if is_tll else _velocity(said)), *own
 
     def _placed(self, said: Fields, own: tuple[float, float], time: float) -> tuple[float, float]:
-        if said[10] not in METRES or said[4] not in ("T", "R") or not said.number(2, most=1000) > 0:
+        """OpenCPN's radar plugin leaves the reference of a true bearing empty."""
+        if said[10] not in METRES or said[4] not in ("T", "R", "") or not said.number(2, most=1000) > 0:
             raise ValueError("no range and bearing")
         if isnan(own[0]):
             raise Unusable("TTM with no own position; add RMC, GGA or GLL sentences, or set position")

@@ -22,6 +22,7 @@ from fusion_asterix.station import Station
 from fusion_asterix.wire.fields import either
 
 LEFT = "read by asterix-reports"
+LATE = "plot came after its scan had ended"
 LISTEN = 30.0  # seconds for which a feed is given to tell its period: two turns of the slowest radars
 GRACE = 1.0  # seconds for which a live scan waits for its last plots
 MARGIN = 1.25  # of the coverage, over the farthest plot of the sample
@@ -129,7 +130,8 @@ class AsterixPlots(AsterixSource, RangeBearing):
         station.hear(records, self.needs_site(records))
         plots = records[records.is_plot & station.usable(records, records.is_plot, self.where, tally)]
         late = plots.time <= scanner.ended - scanner.period  # one that is less late joins the next scan
-        tally.reject("plot came after its scan had ended", self.where, int(late.sum()))
+        tally.reject(LATE, self.where, int(late.sum()))
+        plots.leave_out(LATE, late, tally)
         if self._settled.max_range and "max_range" not in self.model_fields_set:
             tally.note("beyond the coverage; set max_range", self.where, (plots.range > self._settled.max_range).sum())
         if self._settled.targets == "ships" and "targets" not in self.model_fields_set and _are_aircraft(plots):
@@ -150,7 +152,9 @@ class AsterixPlots(AsterixSource, RangeBearing):
             ground, values[placed, 1] = geometry.polar(plots[placed], site)
             slant = geometry.slant_range(ground, altitudes[placed], site.height)
             values[placed, 0] = either(slant, ground) if self._settled.targets == "aircraft" else ground
-        return Scan(end, (site.lat, site.lon), values, plots.time, altitudes=altitudes, height=site.height)
+        return Scan(
+            end, (site.lat, site.lon), values, plots.time, altitudes=altitudes, height=site.height, records=plots.record
+        )
 
 
 def _are_aircraft(plots: Records) -> bool:

@@ -85,6 +85,7 @@ class AsterixReports(AsterixSource, ReportingSystem):
             name=records.name,
             altitude=records.altitude,
             position_covariance=covariance,
+            records=records.record,
         )
 
     def _placed(self, records: Records, site: geometry.Site) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -15,7 +15,6 @@ from fusion_sinks.stream import Encoder, StreamSink
 EDITION = "1.19"
 NUMBERS = 1 << 16
 _TICKS = 128  # of the time of day, in a second
-_NOT_DOWNLINKED = 1  # of a name
 
 
 class AsterixSink(StreamSink):
@@ -23,6 +22,7 @@ class AsterixSink(StreamSink):
 
     format = "asterix"
     extensions = (".ast", ".asterix")
+    opening = rb"\x3e"  # the category, 62
 
     sac: int = Field(0, ge=0, le=255, description="The system area code that it sends under.")
     sic: int = Field(1, ge=0, le=255, description="The system identification code that it sends under.")
@@ -93,12 +93,11 @@ def _updates(tracks: Tracks) -> dict[str, np.ndarray]:
         "105/LON": tracks.lon,
         "185/VX": tracks.velocity[:, 0],
         "185/VY": tracks.velocity[:, 1],
-        "245/STI": np.where(np.isnan(addresses), _NOT_DOWNLINKED, 0),
-        "245/CHR": names,
         "380/ADR": addresses,
-        "380/ID": np.where(np.isnan(addresses), np.nan, names),
+        "380/ID": names,
         "080/MON": np.array([bool(sources) and "|" not in sources for sources in tracks.sources], bool),
         "080/CST": np.array(["coasting" in flags for flags in tracks.flags], bool),
+        "080/SFC": ~tracks.airborne,
         "136": tracks.altitude / FLIGHT_LEVEL,
         "500/APC/X": np.sqrt(tracks.covariance[:, 0, 0]),
         "500/APC/Y": np.sqrt(tracks.covariance[:, 1, 1]),

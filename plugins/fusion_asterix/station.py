@@ -8,6 +8,9 @@ from fusion import LatLon, Tally
 from fusion_asterix.geometry import Site
 from fusion_asterix.reading.records import Records, station_name
 
+FOREIGN = "from a second sensor; set sac and sic"
+UNPLACED = "came before the sensor said where it is; if it never does, set position"
+TOO_FAR = "beyond 256 NM, where its range is in an item that is not read"
 _SHORTEST_PERIOD = 0.1
 _CORRUPT = 0.005  # a sender with so small a share of the records may be only a changed bit
 
@@ -73,14 +76,17 @@ class Station:
         unplaced = local & ~foreign & (self.site is None)
         if foreign.any():
             tally.reject(
-                "from a second sensor; set sac and sic",
+                FOREIGN,
                 f"{where} (SAC/SIC {station_name(records.station[foreign][0])})",
                 int(foreign.sum()),
             )
-        tally.reject(
-            "came before the sensor said where it is; if it never does, set position", where, int(unplaced.sum())
-        )
-        return ~(foreign | unplaced)
+        tally.reject(UNPLACED, where, int(unplaced.sum()))
+        records.leave_out(FOREIGN, foreign, tally)
+        records.leave_out(UNPLACED, unplaced, tally)
+        too_far = local & ~(foreign | unplaced) & np.isinf(records.range)
+        tally.reject(TOO_FAR, where, int(too_far.sum()))
+        records.leave_out(TOO_FAR, too_far, tally)
+        return ~(foreign | unplaced | too_far)
 
     @property
     def names(self) -> str:

@@ -8,6 +8,8 @@ import numpy as np
 from fusion_map.step import Step, kind_of
 
 BINS = 120
+RECENT_GAPS = 5
+LEAST_SILENCE = 15.0  # seconds; more than a ship under way leaves between reports
 
 
 class Bins:
@@ -50,6 +52,18 @@ class Counts:
             for names, count in Counter(step.texts["sources"]).items():
                 for name in filter(None, names.split("|")):
                     self.held[name].extend((number, count))
+
+    def silences(self, name: str) -> list[tuple[float, float]]:
+        """A source is silent when it has given nothing for twice as long as in any of its last few gaps."""
+        number, count = np.array(self.observed[name], int).reshape(-1, 2).T
+        heard = np.array(self._times)[number[count > 0]]
+        if len(heard) <= RECENT_GAPS:
+            return []
+        longest = np.lib.stride_tricks.sliding_window_view(np.diff(heard), RECENT_GAPS).max(axis=1)
+        last, again = heard[RECENT_GAPS:], np.r_[heard[RECENT_GAPS + 1 :], np.inf]
+        due = last + np.maximum(2 * longest, LEAST_SILENCE)
+        silent = (due < again) & (due <= self._times[-1])
+        return list(zip(due[silent].tolist(), np.minimum(again, self._times[-1] + 1)[silent].tolist(), strict=True))
 
     def bins(self) -> Bins:
         return Bins(np.array(self._times or [0.0]))

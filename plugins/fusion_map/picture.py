@@ -1,7 +1,7 @@
 """A run of any length, reduced to what the page and the image show."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import cycle
 from pathlib import Path
@@ -10,36 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion import Event
+from fusion_activities import Activity
 from fusion_map.counts import Counts
+from fusion_map.framing import bounds_of, with_sites
+from fusion_map.happenings import BLUE, ORANGE, QUIET, RED, Alarms
 from fusion_map.shore import Bounds
 from fusion_map.sites import Site
-from fusion_map.step import GONE_DARK, ROW, UNIDENTIFIED, Status, Step
-from fusion_map.thinning import Sample, simplify, wrap
+from fusion_map.step import GONE_DARK, ROW, STATIONARY, UNIDENTIFIED, Status, Step, doubtful
+from fusion_map.thinning import Sample, Snapshots, simplify
 
-KINDS = {"Identified": "#1660b8", "Unidentified": "#e67e00", "Gone dark": "#d1114b", "Stationary": "#8a7a66"}
-QUIET = "#5c6f80"
+KINDS = {"Identified": BLUE, "Unidentified": ORANGE, "Gone dark": RED, "Stationary": "#8a7a66"}
 SOURCE_COLOURS = ("#6c7a86", "#1f9e6e", "#8e63c7", "#a08a1c", "#12a0b8", "#96604a")
 BUDGET = 120_000  # track rows, and as many observations: a page of about 10 MB
 PENDING = 1_000_000  # rows held before thinning begins
 LEAST_FOCUS = 0.05  # of the rows, so that a stray track does not choose the view
-MOST_EVENTS = 1000  # the latest
-EVENTS = {
-    "unidentified": ("has no identity", KINDS["Unidentified"]),
-    "identified": ("is identified", KINDS["Identified"]),
-    "gone_dark": ("goes dark", KINDS["Gone dark"]),
-    "heard_again": ("is heard again", KINDS["Identified"]),
-    "conflict_began": ("is in conflict", KINDS["Gone dark"]),
-    "conflict_ended": ("is out of conflict", KINDS["Identified"]),
-    "source_silent": ("falls silent", QUIET),
-    "source_returned": ("returns", QUIET),
-}
-
-
-def headline(event: Event) -> tuple[str, str]:
-    """A few words for an event, and its colour."""
-    words, colour = EVENTS.get(event.kind, (event.kind, QUIET))
-    subject = event.sources if event.track_id is None else event.name or event.identity or f"Track {event.track_id}"
-    return f"{subject[:24]} {words}", colour
+MOST_EVENTS = 1000  # the latest, and as many older alarms that still stand
+WATER = 120.0, 500.0  # metres across the water that a ship shows by sailing on it, and the most that it is widened to
 
 
 class Cloud(NamedTuple):
@@ -76,8 +62,14 @@ class Picture:
     track_counts: list[Series]
     source_counts: list[Series]
     sites: list[Site]
+    silences: dict[str, list[tuple[float, float]]]
+    """By reporting source, from when to when it gave nothing for unusually long."""
+    zones: dict[str, list[list[list[float]]]]
+    clutter: Snapshots
     events: list[Event]
     total_events: int
+    activities: list[Activity] = field(default_factory=list)
+    total_activities: int = 0
     truth: Cloud | None = None
     scores: dict[str, str] = field(default_factory=dict)
 
@@ -86,7 +78,9 @@ class Picture:
         """What was left out, if anything."""
         parts = [f"{len(c.points):,} of {c.total:,} from {c.name}" for c in self.clouds if len(c.points) < c.total]
         if len(self.events) < self.total_events:
-            parts.append(f"the last {len(self.events):,} of {self.total_events:,} events")
+            parts.append(f"{len(self.events):,} of {self.total_events:,} events")
+        if len(self.activities) < self.total_activities:
+            parts.append(f"{len(self.activities):,} of {self.total_activities:,} activities")
         if len(self.rows) < self.total_rows:
             parts.insert(0, f"{len(self.rows):,} of {self.total_rows:,} track positions, chosen to keep turns")
         return f"Thinned to {'; '.join(parts)}. Every track is drawn, and counts are exact." if parts else ""
@@ -100,47 +94,28 @@ class Picture:
     def bounds(self) -> Bounds | None:
         """Of the tracks, since clutter fills a radar's whole range; failing those, of the observations."""
         places = self.rows if len(self.rows) or not self.clouds else np.hstack([c.points for c in self.clouds])
-        return self._with_sites(_bounds(places))
+        return with_sites(bounds_of(places), self.sites)
 
     def focus(self) -> Bounds | None:
         """Where sensors hold targets, if any do: reports come from much farther than a radar sees."""
-        fused = np.array(["|" in status.sources for status in self.statuses], bool)
-        sensed = np.isin(self.kinds, (UNIDENTIFIED, GONE_DARK))[self.rows["status"]]
-        held = sensed | fused[self.rows["status"]]
-        if sensed.any() and held.mean() > LEAST_FOCUS:
-            return self._with_sites(_bounds(self.rows[held]))
-        return self.bounds()
+        sensors = {site.name for site in self.sites}
+        held = self.where(lambda status: not sensors.isdisjoint(status.sources.split("|")))
+        held &= (self.kinds[self.rows["status"]] != STATIONARY) & ~doubtful(self.rows)
+        if not sensors:  # a file of tracks does not say which sources they are
+            sensed = self.where(lambda status: status.kind in (UNIDENTIFIED, GONE_DARK))
+            held = sensed | self.where(lambda status: "|" in status.sources)
+            held &= sensed.any() and held.mean() > LEAST_FOCUS
+        return with_sites(bounds_of(self.rows[held]), self.sites) if held.any() else self.bounds()
 
-    def _with_sites(self, bounds: Bounds | None) -> Bounds | None:
-        """Widened to show the sensors, but for those so far off that the traffic would be lost."""
-        if not bounds:
-            return _bounds(np.hstack([site.path() for site in self.sites])) if self.sites else None
-        south, west, north, east = bounds
-        reach = max(north - south, east - west, 0.01)
-        middle = (west + east) / 2
-        lats = [south, north]
-        lons = [west, east]
-        for _, lat, lon in (site.places[-1] for site in self.sites):
-            lon = middle + float(wrap(np.array(lon - middle)))
-            if south - reach < lat < north + reach and west - reach < lon < east + reach:
-                lats.append(lat)
-                lons.append(lon)
-        return min(lats), min(lons), max(lats), max(lons)
+    def where(self, true_of: Callable[[Status], bool]) -> np.ndarray:
+        """A mask of the rows."""
+        return np.array(list(map(true_of, self.statuses)), bool)[self.rows["status"]]
 
-
-def _bounds(places: np.ndarray) -> Bounds | None:
-    """Of all but wild positions."""
-    if not len(places):
-        return None
-    lon = wrap(places["lon"])
-    ring = np.sort(lon)
-    widest = np.argmax(np.diff(ring, append=ring[0] + 360))
-    west = ring[(widest + 1) % len(ring)]  # the view begins where the widest empty stretch ends
-    points = np.stack([places["lat"], west + (lon - west) % 360], axis=1)
-    low, high = np.quantile(points, [0.01, 0.99], axis=0, method="nearest")
-    reach = (high - low).max() + 0.01
-    points = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
-    return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
+    def afloat(self) -> np.ndarray:
+        """The rows that show where water is, whatever the coastline says: those of ships whose reports are believed."""
+        unsure = {"coasting", "over_land", "position_mismatch", "no_echo"}
+        ships = self.where(lambda status: status.identity_type != "icao" and unsure.isdisjoint(status.flags.split("|")))
+        return ships & self.where(lambda status: status.identity != "") & ~self.rows["airborne"]
 
 
 def compose(steps: Iterable[Step], budget: int = BUDGET) -> Picture:
@@ -150,7 +125,10 @@ def compose(steps: Iterable[Step], budget: int = BUDGET) -> Picture:
     samples: dict[str, Sample] = defaultdict(Sample)
     counts = Counts()
     sites: dict[str, Site] = {}
+    zones: dict[str, list[list[list[float]]]] = {}
+    clutter = Snapshots(budget // 4)
     events: deque[Event] = deque(maxlen=MOST_EVENTS)
+    alarms = Alarms()
     total_events = 0
     for step in steps:
         rows = step.rows.copy()
@@ -166,9 +144,14 @@ def compose(steps: Iterable[Step], budget: int = BUDGET) -> Picture:
         sites |= {name: Site(name, description) for name, description in step.sensors.items() if name not in sites}
         for name, place in step.places.items():
             sites[name].visit(step.time, *place.tolist())
+        zones |= step.zones
+        clutter.add(step.time, step.clutter)
         events += step.events
+        alarms.follow(step.events)
         total_events += len(step.events)
 
+    # A feed is read for everything that it might carry, so some of its sources never give anything.
+    samples = {name: sample for name, sample in samples.items() if sample.total or name in sites}
     statuses, bins = list(map(Status._make, numbers)), counts.bins()
     colours = dict(zip(samples or counts.held, cycle(SOURCE_COLOURS)))
     for site in sites.values():
@@ -188,14 +171,17 @@ def compose(steps: Iterable[Step], budget: int = BUDGET) -> Picture:
         track_counts=[Series(name, KINDS[name], "", bins.mean(counts.kinds[kind])) for kind, name in enumerate(KINDS)],
         source_counts=[Series(name, colours[name], unit, scale * bins.mean(counted[name])) for name in colours],
         sites=[site for site in sites.values() if site.places],
-        events=list(events),
+        silences={name: counts.silences(name) for name in samples if name not in sites},
+        zones=zones,
+        clutter=clutter,
+        events=[one for one in alarms.standing[-MOST_EVENTS:] if one.id < events[0].id] + list(events),
         total_events=total_events,
     )
 
 
 def _thinned(parts: list[np.ndarray], statuses: Iterable[Status], budget: int) -> np.ndarray:
     rows = np.concatenate(parts, dtype=ROW)
-    classes: dict[tuple[str, int, bool], int] = {}
-    notable = ((status.identity, status.kind, "identity_conflict" in status.flags) for status in statuses)
+    classes: dict[tuple[str, int, str], int] = {}
+    notable = ((one.identity, one.kind, one.flags.replace("coasting", "").strip("|")) for one in statuses)
     importance = np.array([classes.setdefault(facts, len(classes)) for facts in notable], int)
     return simplify(rows[np.argsort(rows["track_id"], kind="stable")], budget, importance)

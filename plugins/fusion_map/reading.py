@@ -1,19 +1,30 @@
 """A CSV file of tracks, as the steps that wrote it."""
 
+from dataclasses import fields, replace
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from fusion import Tracks, Watch
+from fusion import Particulars, Tracks, Watch
 from fusion.io import DATE, LAT, LON, TIME, Column, Rows, Schema
-from fusion_map.step import NUMBERS, TEXTS, Step
+from fusion_map.step import NUMBERS, OPTIONAL, TEXTS, Step, columns_of
 from fusion_score.reading import read_positions, unguarded
 from fusion_sinks.columns import Columns, take
 
+REQUIRED = [name for name in NUMBERS if name not in OPTIONAL]
+LATER = {key: OPTIONAL[key] for key in ("vessel_probability", "false_claim_probability", "claimed_lat", "claimed_lon")}
+LATER |= {"length_m": 0.0, "beam_m": 0.0}
+"""Numbers that a file may lack, with what stands in for each."""
+SAID = [field.name for field in fields(Particulars)]
+WORDS = [*TEXTS, *(name for name in SAID if name not in LATER)]
+SAME = {"lat", "lon", "existence", "identity_probability", *TEXTS, *LATER} - {*SAID}
+"""The columns that `Tracks` holds as they are."""
 SCHEMA = Schema(
-    {"time": TIME, "lat": LAT, "lon": LON} | {name: Column(name) for name in NUMBERS if name not in ("lat", "lon")},
-    {name: Column(name, "text") for name in TEXTS} | {"date": DATE},
+    {"time": TIME, "lat": LAT, "lon": LON} | {name: Column(name) for name in REQUIRED if name not in ("lat", "lon")},
+    {name: Column(name, "text") for name in WORDS} | {name: Column(name) for name in LATER} | {"date": DATE},
 )
 
 
@@ -29,8 +40,8 @@ def read_steps(path: Path) -> list[Step]:
     for time, (first, end) in zip(times.tolist(), pairwise([*firsts, len(order)]), strict=True):
         rows = take(columns, order[first:end])
         ended = ids[last_times == steps[-1].time] if steps else ids[:0]
-        events = watch.events(_tracks(time, rows, ended))
-        steps.append(Step.of(time, rows)._replace(events=list(events)))
+        tracks = _tracks(time, rows, ended)
+        steps.append(Step.of(time, columns_of(replace(tracks, events=watch.events(tracks)))))
     return steps
 
 
@@ -54,17 +65,25 @@ def _tracks(time: float, rows: Columns, ended: np.ndarray) -> Tracks:
         time=time,
         track_id=rows["track_id"].astype(np.int64),
         velocity=rows["speed_mps"][:, None] * np.c_[np.sin(course), np.cos(course)],
-        covariance=np.zeros((len(course), 4, 4)),
+        covariance=rows["position_std_m"][:, None, None] ** 2 * np.diag([1.0, 1, 0, 0]),
         airborne=np.zeros(len(course), bool),
         ended=ended.astype(np.int64),
-        **{name: rows[name] for name in ("lat", "lon", "existence", "identity_probability", *TEXTS)},  # type: ignore[arg-type]
+        particulars=np.array(list(map(_particulars, *(rows[name].tolist() for name in SAID))), object),
+        **{name: column for name, column in rows.items() if name in SAME},  # type: ignore[arg-type]
     )
 
 
+@lru_cache(maxsize=2**16)
+def _particulars(*values: Any) -> Particulars:
+    return Particulars(**dict(zip(SAID, values, strict=True)))
+
+
 def _details(rows: Rows) -> Columns:
-    rows.require(*NUMBERS)
+    rows.require(*REQUIRED)
     track_id = rows["track_id"]
     rows.reject((track_id != track_id.round()) | (np.abs(track_id) > 2**53), "unreadable track_id", "track_id")
     blank = np.full(len(track_id), "", object)
-    texts = {name: rows.texts[name].map(unguarded) if name in rows else blank for name in TEXTS}
-    return {name: rows[name] for name in NUMBERS} | texts
+    texts = {name: rows.texts[name].map(unguarded) if name in rows else blank for name in WORDS}
+    later = {name: np.full(len(track_id), absent) for name, absent in LATER.items()}
+    later |= {name: np.nan_to_num(rows[name], nan=absent) for name, absent in LATER.items() if name in rows}
+    return {name: rows[name] for name in REQUIRED} | later | texts

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import fusion
 from fusion import ConfigError, FusionError
+from fusion.io import window
 from fusion_map.sinks import HtmlSink, PictureSink, PngSink
 
 
@@ -17,18 +18,24 @@ def report(
     tiles: Annotated[str | None, Option(metavar="URL", help=HtmlSink.model_fields["tiles"].description)] = None,
     attribution: Annotated[str | None, Option(help=HtmlSink.model_fields["attribution"].description)] = None,
     land: Annotated[Path | None, Option(help="A GeoJSON file of the land to draw, in place of the world's.")] = None,
+    since: Annotated[str | None, Option("--from", metavar="TIME", help="Leave out what is earlier.")] = None,
+    until: Annotated[str | None, Option(metavar="TIME", help="Leave out what is later.")] = None,
 ) -> None:
     """Draw a run as a page or an image."""
     given = {"truth": truth and truth.absolute(), "tiles": tiles, "attribution": attribution}
     given["land"] = land and land.absolute()
     name, sink = _sink(output.absolute(), {key: value for key, value in given.items() if value})
+    for given_path in filter(None, (run, truth)):
+        if output.exists() and given_path.exists() and output.samefile(given_path):
+            raise ConfigError(f"{output} is the same file as {given_path}, which is to be read; write to another file")
     sink.prepare()
     if run.suffix.lower() == ".toml":
-        fusion.run(run, outputs=[{"type": name, **sink.model_dump(mode="json")}])
+        fusion.run(run, outputs=[{"type": name, **sink.model_dump(mode="json")}], since=since, until=until)
     else:
         from fusion_map.reading import read_steps
 
-        steps = read_steps(run)
+        first, last = window(since, until)
+        steps = [step for step in read_steps(run) if first <= step.time <= last]
         try:
             sink.draw(lambda: steps, sink.path)
         except OSError as error:

@@ -10,11 +10,13 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator
 
 from fusion import ConfigPath, Settings, Sink, Tracks, Writer, coastline
+from fusion_activities import Thresholds
 from fusion_map import web
+from fusion_map.activities import chosen, found_in
 from fusion_map.picture import Picture, compose
 from fusion_map.step import Step, columns_of
 from fusion_sinks.files import has_extension
-from fusion_sinks.spool import Spool, check_buildable
+from fusion_sinks.spool import Spool, Spooled, check_buildable
 
 
 class Drawn(Sink):
@@ -51,13 +53,16 @@ class BaseMap(Settings):
         return url
 
 
-class PictureSink(Drawn):
+class PictureSink(Drawn, Spooled):
     """A file that is drawn when the run ends."""
 
     extensions: ClassVar[tuple[str, ...]]
 
     path: ConfigPath = Field(description="The file to write.")
     truth: ConfigPath | None = Field(None, description="A truth file to score the tracks against.")
+    activities: Thresholds | None = Field(
+        None, description="The thresholds of stops, encounters and gaps, as the `activities` sink takes them."
+    )
 
     @classmethod
     def recognise(cls, target: str) -> dict[str, Any] | None:
@@ -77,6 +82,9 @@ class PictureSink(Drawn):
     def draw(self, steps: Callable[[], Iterable[Step]], path: Path) -> None:
         """`steps` gives the run from its start, each time it is called."""
         picture = compose(steps())
+        limits = self.activities or Thresholds(land=next(iter(picture.lands(self.land)), False))
+        found = found_in(steps(), picture.end - picture.start, limits)
+        picture.activities, picture.total_activities = chosen(found), len(found)
         if self.truth:
             from fusion_map.scores import add_truth
 

@@ -1,5 +1,7 @@
 """Fewer points for the same picture."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 POINT = np.dtype([("time", "<f8"), ("lat", "<f8"), ("lon", "<f8"), ("draw", "<f8")])
@@ -37,6 +39,33 @@ def _cost(rows: np.ndarray, importance: np.ndarray) -> np.ndarray:
     cost += 10.0 * (here["status"] != before["status"])  # sources come and go too often to outrank a turn
     cost += 1e8 * (importance[here["status"]] != importance[before["status"]])
     return np.where(before["track_id"] == after["track_id"], cost, np.inf)
+
+
+class Snapshots:
+    """The circles of every `stride`th step that has any, and of the last. The stride doubles to keep to a budget."""
+
+    def __init__(self, budget: int) -> None:
+        self.stride = 1
+        self._budget, self._count = budget, 0
+        self._kept: list[tuple[float, np.ndarray]] = []
+        self._last: list[tuple[float, np.ndarray]] = []
+        self._held = 0
+
+    def add(self, time: float, circles: np.ndarray) -> None:
+        if not len(circles):
+            return
+        self._last = [(time, circles)]
+        if self._count % self.stride == 0:
+            self._kept.append(self._last.pop())
+            self._held += len(circles)
+        self._count += 1
+        if self._held > self._budget and len(self._kept) > 1:
+            self._kept, self.stride = self._kept[::2], 2 * self.stride
+            self._held = sum(len(kept) for _, kept in self._kept)
+            self._last = [(time, circles)] * (self._kept[-1][0] < time)
+
+    def __iter__(self) -> Iterator[tuple[float, np.ndarray]]:
+        return iter(self._kept + self._last)
 
 
 class Sample:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,14 @@ import numpy as np
 from fusion import FusionError, LatLon, Scan
 from fusion.io import by_time
 from fusion_radar.plots import NO_PLOTS, Plots, geod
+from fusion_radar.table import measured
 
 MAX_HELD = 5_000_000  # plots of scans that have not ended
 OUTAGE = 10  # periods of silence after which a turning antenna is taken to be off
 REGULAR_SHARE = 0.7  # of the gaps between times, for groups to be scans
 BASELINE = 2.0  # least seconds over which the sensor's velocity is measured
+Values = Callable[[Plots], tuple[np.ndarray, np.ndarray | None]]
+"""What gives the `values` and `covariances` of a scan."""
 
 
 class _Fix(NamedTuple):
@@ -26,13 +29,13 @@ class _Fix(NamedTuple):
 class Scanner:
     """Holds the plots of unfinished scans."""
 
-    def __init__(self, period: float, position: LatLon | None, width: int, height: float = 0.0) -> None:
+    def __init__(self, period: float, position: LatLon | None, values: Values, height: float = 0.0) -> None:
         self.ended = -math.inf
         """When the last scan ended."""
-        self._period, self._width = period, width
+        self._period, self._values = period, values
         self._height = height
         self._origin = (position.lat, position.lon) if position else None
-        self._held = NO_PLOTS
+        self._held, self._heading = NO_PLOTS, math.nan
         self._last_time, self._gaps, self._regular = math.nan, 0, 0
         self._silent_turns = range(0)
         self._path: deque[_Fix] = deque()
@@ -103,7 +106,7 @@ class Scanner:
 
     def _scan(self, end: float, rows: Plots) -> Scan | None:
         """None while a moving sensor has not yet said where it is."""
-        seen = ~np.isnan(rows.range)
+        seen = ~np.isnan(rows.bearing)
         plots = rows if seen.all() else rows[seen]
         origins = None
         if rows.sensor_lat is not None and rows.sensor_lon is not None:
@@ -116,13 +119,19 @@ class Scanner:
                 origins = np.where(known[:, None], places, self._origin)[seen]
         if self._origin is None:
             return None
-        values = np.full((len(plots), self._width), np.nan)
-        values[:, 0], values[:, 1] = plots.range, plots.bearing
-        if plots.range_rate is not None:
-            values[:, 2] = plots.range_rate
+        if rows.heading is not None and len(given := rows.heading[np.isfinite(rows.heading)]):
+            self._heading = float(given[-1])
+        values, covariances = self._values(plots)
         times = plots.time if len(plots) and plots.time[0] < end else None
         altitudes = None if plots.altitude is None or np.isnan(plots.altitude).all() else plots.altitude
-        return Scan(end, self._origin, values, times, origins, self._velocity(), altitudes, self._height)
+        return Scan(
+            *(end, self._origin, values, times, origins, self._velocity(), altitudes, self._height),
+            records=plots.records,
+            covariances=covariances,
+            altitude_std=None if altitudes is None else plots.altitude_std,
+            attributes=measured(plots.length, plots.kind),
+            heading=self._heading,
+        )
 
     def _velocity(self) -> tuple[float, float]:
         """From the sensor's last places."""

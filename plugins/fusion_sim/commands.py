@@ -10,6 +10,21 @@ from fusion import FusionError
 from fusion_sim.setup import Scenario
 from fusion_sim.sources import Simulation
 
+WATCH = """
+[[zone]]
+name = "fish farm"
+area = [
+    { lat = 56.161, lon = 10.273 },
+    { lat = 56.161, lon = 10.286 },
+    { lat = 56.166, lon = 10.286 },
+    { lat = 56.166, lon = 10.273 },
+]
+
+[alarms]
+cpa = 185.0
+tcpa = 300.0
+"""
+
 
 def _help(setting: str) -> Any:
     return Option(help=Simulation.model_fields[setting].description, show_default=False)
@@ -25,11 +40,13 @@ def simulate(
     centre: Annotated[tuple[float, float] | None, Option(metavar="LAT LON", help="Where on Earth.")] = None,
     reports_csv: Annotated[bool, Option("--reports-csv", help="Write AIS as a CSV of positions, not NMEA.")] = False,
     land_echoes: Annotated[bool, Option("--land-echoes", help="Radars also plot the real shore.")] = False,
+    spoofing: Annotated[bool, Option("--spoofing", help="A ferry in the harbour reports false positions.")] = False,
 ) -> None:
     """Write a scenario's plots, reports, truth and config."""
     place = centre and {"lat": centre[0], "lon": centre[1]}
     settings = {"seed": seed, "duration": duration, "ships": ships, "radars": radars, "centre": place}
-    simulation = Simulation.from_options({"scenario": scenario, "land_echoes": land_echoes} | settings)
+    settings |= {"land_echoes": land_echoes, "spoofing": spoofing}
+    simulation = Simulation.from_options({"scenario": scenario} | settings)
     print(f"Track it with: fusion run {_write(simulation, folder, nmea=not reports_csv)}")
 
 
@@ -41,10 +58,11 @@ def demo(
     from fusion.evaluation import score
     from fusion_score import read_trajectories
 
-    path = _write(Simulation(scenario="harbour", land_echoes=True), folder, nmea=True)
+    path = _write(Simulation(scenario="harbour", land_echoes=True, spoofing=True), folder, nmea=True)
     tracks, truth, chart = folder / "tracks.csv", folder / "truth.csv", folder / "map.html"
     events = folder / "events.csv"
     with path.open("a", encoding="utf-8") as file:
+        file.write(WATCH)
         file.write(f'\n[[sink]]\ntype = "events"\npath = "{events.name}"\n')
         file.write(f'\n[[sink]]\ntype = "html"\npath = "{chart.name}"\ntruth = "{truth.name}"\n')
     fusion.run(path, engine=engine)

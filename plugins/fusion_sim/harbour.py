@@ -51,6 +51,7 @@ FLEET = [
 ROUNDING = 25.0  # seconds over which a corner of a route is spread
 NAME_INTERVAL = 360  # seconds
 LOSS = 0.03  # the share of reports that are not heard
+SPOOFED, SPOOFED_AFTER, SPOOFED_BY = 219900105, 17 * 60, (1500.0, -1000.0)  # its MMSI; seconds; metres east and north
 
 
 class Harbour(Scene):
@@ -67,6 +68,7 @@ class Harbour(Scene):
         self.reporting = ReportingSystem(identity_type="mmsi")
         self.identities = np.array([ship.mmsi for ship in FLEET])
         self.first_report = self.random("ships").integers(1, 30, len(FLEET))
+        self.spoofing = simulation.spoofing
 
     def frames(self) -> Iterator[Frame]:
         return self.follow(_path())
@@ -77,6 +79,10 @@ class Harbour(Scene):
         clock = frame.elapsed - np.arange(self.step)[:, None] - self.first_report
         age, ships = np.nonzero((clock % interval == 0) & on_air & (rng.random(clock.shape) > LOSS))
         return ships, age.astype(float)
+
+    def claimed(self, ships: np.ndarray, elapsed: np.ndarray, position: np.ndarray) -> np.ndarray:
+        false = self.spoofing & (self.identities[ships] == SPOOFED) & (elapsed > SPOOFED_AFTER)
+        return position + np.outer(false, SPOOFED_BY)
 
     def names(self, ships: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         due = (elapsed - self.first_report[ships]) % NAME_INTERVAL == 0

@@ -86,6 +86,10 @@ class Scene(ABC):
         """The names that go out with these reports."""
         return None
 
+    def claimed(self, ships: np.ndarray, elapsed: np.ndarray, position: np.ndarray) -> np.ndarray:
+        """Where these reports put their ships, before any noise."""
+        return position
+
     def random(self, stream: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, *stream.encode()])
 
@@ -165,7 +169,7 @@ class Scene(ABC):
             order = np.argsort(-age, kind="stable")
             ships, age = ships[order], age[order]
             position, velocity = frame.earlier(ships, age)
-            position = rng.normal(position, self.reporting.position_std)
+            position = rng.normal(self.claimed(ships, frame.elapsed - age, position), self.reporting.position_std)
             lat, lon = self.lat_lon(position)
             course = speed = None
             if self.reports_velocity:

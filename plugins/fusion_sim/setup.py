@@ -17,10 +17,13 @@ class Setup(Settings):
     radars: int | None = Field(None, ge=0, le=100, description="How many, in `traffic` (4).")
     centre: LatLon | None = Field(None, description="Where on Earth. Default: the scenario's own place.")
     land_echoes: bool = Field(False, description="Whether radars also plot the real shore within their range.")
+    spoofing: bool = Field(False, description="Whether a ferry in `harbour` reports false positions from minute 17.")
 
     @model_validator(mode="after")
     def _settings_apply(self) -> Self:
         for key, scenarios in (("ships", ("traffic", "hf")), ("radars", ("traffic",))):
             if getattr(self, key) is not None and self.scenario not in scenarios:
                 raise ValueError(f"the {self.scenario} scenario has a fixed number of {key}; leave that setting out")
+        if self.spoofing and self.scenario != "harbour":
+            raise ValueError("only the harbour scenario has a ship to spoof; leave that setting out")
         return self

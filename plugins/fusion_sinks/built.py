@@ -8,16 +8,17 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from fusion import ConfigPath, Sink, Tracks, Writer
-from fusion_sinks.columns import ADDED, Columns, columns_of, take
+from fusion import ConfigPath, Tracks, Writer
+from fusion_sinks.columns import ADDED, STRUCTURED, Columns, columns_of, take
 from fusion_sinks.files import has_extension
-from fusion_sinks.spool import Spool, check_buildable
+from fusion_sinks.particulars import Spelling, as_members
+from fusion_sinks.spool import WHOLE, Spool, Spooled, check_buildable
 
 BATCH = 2**15  # rows in memory at once
 
 
-class BuiltSink(Sink):
-    """Its batches hold the structured columns, with `time` in Unix milliseconds."""
+class BuiltSink(Spooled):
+    """Its batches hold the structured columns, with `time` in Unix milliseconds and `particulars` as JSON."""
 
     format: ClassVar[str]
 
@@ -31,7 +32,7 @@ class BuiltSink(Sink):
         check_buildable(self.path)
 
     def encode(self, times: np.ndarray, tracks: Tracks) -> Columns:
-        return {"time": np.rint(times * 1000).astype(np.int64), **columns_of(tracks)}
+        return _spooled(times, tracks, Spelling(as_members))
 
     def open(self, position: Any = None) -> Writer:
         return BuiltWriter(self, position)
@@ -47,25 +48,30 @@ class BuiltSink(Sink):
 
 class BuiltWriter(Writer):
     def __init__(self, sink: BuiltSink, position: Any) -> None:
-        self._sink = sink
+        self._sink, self._spelling = sink, Spelling(as_members)
         self._added = list(ADDED) if position is None else position.get("added", [])
         place = position and {key: value for key, value in position.items() if key != "added"}
         self._spool = Spool(sink.path, place, self._restore)
+        if position == WHOLE:
+            held = next((columns for _, columns in self._spool), ADDED)
+            self._added = [key for key in ADDED if key in held]
 
     def write(self, tracks: Tracks) -> None:
-        if len(tracks):
-            times = np.full(len(tracks), round(tracks.time * 1000), np.int64)
-            self._spool.append(tracks.time, {"time": times, **columns_of(tracks, self._added)})
+        self._append(tracks.time, _spooled(np.full(len(tracks), tracks.time), tracks, self._spelling))
 
     def write_encoded(self, encoded: Columns) -> None:
         if len(encoded["time"]):
-            self._spool.append(encoded["time"][-1] / 1000, encoded)
+            self._append(encoded["time"][-1] / 1000, encoded)
 
     def checkpoint(self) -> Any:
         return self._spool.checkpoint() | {"added": self._added}
 
     def close(self) -> None:
         self._spool.close(lambda path: self._sink.build(path, self._batches(), self._added))
+
+    def _append(self, time: float, columns: Columns) -> None:
+        if len(columns["time"]):
+            self._spool.append(time, {key: columns[key] for key in (*STRUCTURED, *self._added)})
 
     def _restore(self, path: Path, until: float) -> Iterator[Columns]:
         for columns in self._sink.read_back(path):
@@ -83,6 +89,11 @@ class BuiltWriter(Writer):
                 parts, rows = [take(joined, slice(BATCH, None))], rows - BATCH
         if rows:
             yield _join(parts)
+
+
+def _spooled(times: np.ndarray, tracks: Tracks, spelling: Spelling) -> Columns:
+    milliseconds = np.rint(times * 1000).astype(np.int64)
+    return {"time": milliseconds, **columns_of(tracks), "particulars": spelling(tracks.particulars)}
 
 
 def _join(parts: list[Columns]) -> Columns:

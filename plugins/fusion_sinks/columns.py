@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from fusion import Tracks
+from fusion_sinks.particulars import KEYS
 
 Columns = dict[str, np.ndarray]
 
@@ -26,8 +27,19 @@ TABLE = (
     "flags",
 )
 STRUCTURED = (*TABLE, "velocity", "covariance")
-ADDED = ("altitude_m",)
-"""Columns since the first release. They come last, and a resumed output has only those that it began with."""
+ADDED = (
+    "altitude_m",
+    "vessel_probability",
+    "false_claim_probability",
+    "claimed_lat",
+    "claimed_lon",
+    "climb_mps",
+    "particulars",
+)
+"""Columns since the first release. They come last, and a resumed output has only those that it began with.
+
+`particulars` stands for a column for each of them.
+"""
 
 DECIMALS = {
     "track_id": 0,
@@ -43,7 +55,14 @@ DECIMALS = {
 }
 """How the numeric columns are written as text."""
 
-OPTIONAL = {"altitude_m": 1}
+OPTIONAL = {
+    "altitude_m": 1,
+    "vessel_probability": 4,
+    "false_claim_probability": 4,
+    "claimed_lat": 7,
+    "claimed_lon": 7,
+    "climb_mps": 2,
+}
 """Likewise for those in which NaN means unknown."""
 
 WIDTHS = {"velocity": 2, "covariance": 16}
@@ -53,11 +72,14 @@ WIDTHS = {"velocity": 2, "covariance": 16}
 def columns_of(tracks: Tracks, added: Iterable[str] = ADDED) -> Columns:
     """Every structured column but `time`, and these added ones."""
     columns = {key: getattr(tracks, key) for key in STRUCTURED[1:]}
-    if "altitude_m" in added:
-        columns["altitude_m"] = tracks.altitude
+    columns |= {key: getattr(tracks, "altitude" if key == "altitude_m" else key) for key in added}
     columns["covariance"] = tracks.covariance.reshape(-1, 16)
     columns["course_deg"][columns["course_deg"] >= 359.995] = 0  # or it would be written as 360
     return columns
+
+
+def headings(keys: Iterable[str]) -> list[str]:
+    return [heading for key in keys for heading in (KEYS if key == "particulars" else [key])]
 
 
 def take(columns: Columns, rows: slice | np.ndarray) -> Columns:
@@ -76,4 +98,5 @@ def iso_time(time: float) -> str:
 
 def iso_times(times: np.ndarray) -> np.ndarray:
     distinct, index = np.unique(times, return_inverse=True)
-    return np.array([iso_time(time) for time in distinct.tolist()], object)[index]
+    moments = np.rint(distinct * 1000).astype(np.int64).astype("datetime64[ms]")
+    return np.datetime_as_string(moments, timezone="UTC").astype(object)[index]

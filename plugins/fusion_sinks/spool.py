@@ -1,21 +1,26 @@
 """For outputs that cannot be appended to: steps wait in a file beside the output, which is built from it at close."""
 
+import logging
 import os
 import struct
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgpack
 import numpy as np
 
-from fusion import ConfigError, FusionError
+from fusion import ConfigError, FusionError, Sink, Writer
 from fusion_sinks.columns import Columns
-from fusion_sinks.files import AppendFile, cannot_resume, check_writable, is_special, sync_folder
+from fusion_sinks.files import AppendFile, CannotResume, check_writable, is_special, sync_folder
+from fusion_sinks.history import dated_name, keep
 
+log = logging.getLogger("fusion.sinks")
 MAGIC = b"track-fusion spool 1\n"
 RECORD = struct.Struct("<dQQI")  # time, rows, and the length and checksum of the msgpack map that follows
+WHOLE = {"whole": True}  # as a position: all that the spool holds
 
 Restore = Callable[[Path, float], Iterable[Columns]]
 """Reads a finished output back as columns, up to a time. Raises ValueError if it is not such an output."""
@@ -29,6 +34,34 @@ def check_buildable(output: Path) -> None:
     check_writable(_beside(output, "spool"))
 
 
+class Spooled(Sink):
+    """A sink whose writer gives its `path`, and the position that it is opened at, to a `Spool`."""
+
+    if TYPE_CHECKING:
+        path: Path
+
+    def open_live(self, position: Any, overwrite: bool) -> Writer:
+        if position is not None:
+            try:
+                return self.open(position)
+            except CannotResume as error:
+                log.warning(f"{self.path}: {error.cause}; beginning another")
+        if position is not None or not overwrite:
+            keep(self.path)
+            if (spool := _beside(self.path, "spool")).exists() and spool.stat().st_size > len(MAGIC):
+                name = dated_name(
+                    self.path.resolve(), spool, lambda p: not (p.exists() or _beside(p, "spool").exists())
+                )
+                spool.rename(_beside(name, "spool"))
+                log.warning(f"an earlier run did not finish {self.path}; to have its rows, run `fusion finish {name}`")
+        return self.open(None)
+
+    def finish(self) -> None:
+        if not (spool := _beside(self.path, "spool")).exists():
+            raise ConfigError(f"there is no {spool}, so nothing to finish")
+        self.open(WHOLE).close()
+
+
 class Spool:
     """Records of named arrays, in rising time. Arrays are numeric, of any shape, or of `str` objects.
 
@@ -37,9 +70,9 @@ class Spool:
 
     def __init__(self, output: Path, position: Any = None, restore: Restore | None = None) -> None:
         self._output, self._path, self._restore = output, _beside(output, "spool"), restore
-        self._saved = position
+        self._saved = None if position == WHOLE else position
+        self._end: dict[str, Any] = {"time": None, "rows": 0}
         if position is None:
-            self._end: dict[str, Any] = {"time": None, "rows": 0}
             self._file = AppendFile(self._path)
             self._file.send(MAGIC)
         else:
@@ -49,6 +82,7 @@ class Spool:
             self._file = AppendFile(self._path, keep=self._find(position))
 
     def append(self, time: float, columns: Columns) -> None:
+        self._file.put_back()
         self._file.send(_record(time, columns))
         self._end = {"time": float(time), "rows": self._end["rows"] + _rows(columns)}
 
@@ -69,14 +103,15 @@ class Spool:
 
     def close(self, build: Callable[[Path], None]) -> None:
         """Have `build` write a temporary file, which then takes the output's place in one move."""
-        self._file.close()
-        needed = self._saved is not None
+        with closing(self._file):
+            self._file.put_back()
         try:
             self._replace(self._output.resolve(), build)
-            needed = needed and (self._restore is None or self._saved != self._end)
-        finally:
-            if not needed:
-                self._path.unlink(missing_ok=True)
+        except BaseException:
+            log.warning(f"the rows are kept in {self._path}; to build from it, run `fusion finish {self._output}`")
+            raise
+        if self._saved is None or (self._restore and self._saved == self._end):
+            self._path.unlink(missing_ok=True)
 
     def _replace(self, path: Path, build: Callable[[Path], None]) -> None:
         partial = _beside(self._output, "partial" + self._output.suffix)
@@ -94,23 +129,26 @@ class Spool:
         found, size = {"time": None, "rows": 0}, len(MAGIC)
         with self._path.open("rb") as file:
             if file.read(size) != MAGIC:
-                raise cannot_resume(self._output, f"its spool {self._path.name} is damaged or of another version")
+                raise CannotResume(self._output, f"its spool {self._path.name} is damaged or of another version")
             total = os.fstat(file.fileno()).st_size
             while found != position and size + RECORD.size <= total:
                 file.seek(size)
                 time, rows, length, _ = RECORD.unpack(file.read(RECORD.size))
+                if size + RECORD.size + length > total:
+                    break
                 found = {"time": time, "rows": found["rows"] + rows}
                 size += RECORD.size + length
-        if found != position or size > total:
-            raise cannot_resume(self._output, f"its spool {self._path.name} is shorter than at the checkpoint")
+        if position not in (found, WHOLE):
+            raise CannotResume(self._output, f"its spool {self._path.name} is shorter than at the checkpoint")
+        self._end = found
         return size
 
     def _make_again(self) -> None:
         restore, time = self._restore, self._end["time"]
         if restore is None:
-            raise cannot_resume(self._output, f"its spool {self._path.name} is missing")
+            raise CannotResume(self._output, f"its spool {self._path.name} is missing")
         if not self._output.is_file():
-            raise cannot_resume(self._output, f"it is missing, and so is its spool {self._path.name}")
+            raise CannotResume(self._output, f"it is missing, and so is its spool {self._path.name}")
 
         def build(path: Path) -> None:
             rows = 0
@@ -126,7 +164,7 @@ class Spool:
         try:
             self._replace(self._path, build)
         except ValueError as error:
-            raise cannot_resume(self._output, f"it has been changed since the checkpoint ({error})") from None
+            raise CannotResume(self._output, f"it has been changed since the checkpoint ({error})") from None
 
 
 def _beside(output: Path, kind: str) -> Path:

@@ -1,5 +1,6 @@
 """A streaming sink is an encoder, which knows the format, joined to a transport, which knows where bytes go."""
 
+import re
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -7,12 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fusion import ConfigPath, Sink, Tracks, Writer
-from fusion_sinks.address import SCHEMES, Address
+from fusion import ConfigPath, FusionError, Sink, Tracks, Writer
 from fusion_sinks.columns import ADDED
-from fusion_sinks.files import check_writable, has_extension, open_file
-from fusion_sinks.transport import StandardOutput, Transport
-from fusion_sinks.udp import Udp
+from fusion_sinks.files import check_writable, has_extension, is_special, open_file, start_of
+from fusion_sinks.history import LiveFile
+from fusion_sinks.transports.address import SCHEMES, Address
+from fusion_sinks.transports.transport import StandardOutput, Transport
+from fusion_sinks.transports.udp import Udp
 
 
 class Encoder(ABC):
@@ -53,6 +55,8 @@ class TableEncoder(Encoder):
 class StreamSink(Sink):
     format: ClassVar[str]
     extensions: ClassVar[tuple[str, ...]] = ()
+    opening: ClassVar[bytes] = b""
+    """A pattern for the start of its own files, which tells them from input."""
 
     path: ConfigPath | None = Field(None, description="The file to write, or `-` for standard output.")
     url: str | None = Field(
@@ -72,11 +76,13 @@ class StreamSink(Sink):
 
     @classmethod
     def recognise(cls, target: str) -> dict[str, Any] | None:
+        if target.startswith(f"{cls.format}:") and (place := target.partition(":")[2]):
+            return {"url" if "://" in place else "path": place}
         if "://" in target:
             name, _, scheme = target.partition("://")[0].rpartition("+")
             mine = (name or "jsonl") == cls.format and scheme in SCHEMES
             return {"url": target.removeprefix(f"{name}+")} if mine else None
-        if target == f"{cls.format}:-" or (target == "-" and cls.format == "csv"):
+        if target == "-" and cls.format == "csv":
             return {"path": "-"}
         return {"path": target} if has_extension(target, cls.extensions) else None
 
@@ -96,10 +102,23 @@ class StreamSink(Sink):
     def encode(self, times: np.ndarray, tracks: Tracks) -> bytes | None:
         return self.encoder().encode_many(times, tracks) if self.url is None else None
 
-    def open(self, position: Any = None) -> Writer:
-        encoder, place = self.encoder(), None
+    def may_replace(self, path: Path) -> bool:
+        return bool(re.match(self.opening, start_of(path)))
+
+    def open_live(self, position: Any, overwrite: bool) -> Writer:
+        if self.path is None or self.path == Path("-") or is_special(self.path):
+            return self.open(position)
+        encoder, place = self._resumed(position)
+        return StreamWriter(encoder, LiveFile(self.path, encoder.header, place, overwrite))
+
+    def _resumed(self, position: Any) -> tuple[Encoder, Any]:
+        encoder = self.encoder()
         if position is not None:
-            encoder.memory, place = position["encoder"], position["transport"]
+            encoder.memory = position["encoder"]
+        return encoder, position and position["transport"]
+
+    def open(self, position: Any = None) -> Writer:
+        encoder, place = self._resumed(position)
         if self.path == Path("-"):
             return StreamWriter(encoder, StandardOutput(encoder.header if position is None else b""))
         if self.path is not None:
@@ -108,7 +127,7 @@ class StreamSink(Sink):
         if address.scheme == "udp":
             return StreamWriter(encoder, Udp(address, encoder.header), in_datagrams=True)
 
-        from fusion_sinks.tcp import TcpClient, TcpServer  # asyncio is slow to import
+        from fusion_sinks.transports.tcp import TcpClient, TcpServer  # asyncio is slow to import
 
         tcp = TcpServer if address.scheme == "tcp-server" else TcpClient
         return StreamWriter(encoder, tcp(address, encoder.header, self.queue_bytes))
@@ -117,16 +136,22 @@ class StreamSink(Sink):
 class StreamWriter(Writer):
     def __init__(self, encoder: Encoder, transport: Transport, in_datagrams: bool = False) -> None:
         self._encoder, self._transport, self._in_datagrams = encoder, transport, in_datagrams
+        self.rewinds = transport.rewinds
 
     def write(self, tracks: Tracks) -> None:
         for piece in self._encoder.datagrams(tracks) if self._in_datagrams else [self._encoder.encode(tracks)]:
             self._transport.send(piece)
 
     def write_encoded(self, encoded: bytes) -> None:
+        if isinstance(self._encoder, TableEncoder) and self._encoder.added != list(ADDED):
+            raise FusionError("an earlier release began this output, with other columns; delete the checkpoint")
         self._transport.send(encoded)
 
     def checkpoint(self) -> Any:
         return {"encoder": self._encoder.memory, "transport": self._transport.checkpoint()}
+
+    def reopen(self) -> None:
+        self._transport.reopen()
 
     def counts(self) -> dict[str, int]:
         return self._encoder.counts() | self._transport.counts()

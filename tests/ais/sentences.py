@@ -58,4 +58,6 @@ def read_path(path, source=AisNmea, **settings):
 
 
 def rows(reports):
-    return [repr(row) for row in zip(*(c.tolist() for c in vars(reports).values() if c is not None), strict=True)]
+    """What they say, wherever they were stored."""
+    columns = [column.tolist() for key, column in vars(reports).items() if column is not None and key != "records"]
+    return [repr(row) for row in zip(*columns, strict=True)]

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from ais.sentences import NOON, SHIP, encoded, position, read_path, stamped, zda
+from ais.sentences import NOON, SHIP, P, encoded, position, read_path, stamped, zda
 from fusion.cli.replay import replay_tables
 
 A, B = position(), position(mmsi=SHIP + 1)
@@ -49,3 +49,9 @@ def test_ais_catcher(data):
         ("TEST BIRCH", 4.1),
     }
     assert (reports.time[0], tally.used) == (1717243200, tally.read)
+
+
+def test_json_that_escapes_characters_and_says_when_a_relayed_message_was_first_heard(read):
+    line = json.dumps({"rxuxtime": NOON + 10**6, "toa": NOON + 59, "nmea": [P]}).replace(">", "\\u003e")
+    reports, _ = read([line])
+    assert reports.time.tolist() == [NOON + 58]

@@ -70,7 +70,7 @@ def test_quiet_log_comes_in_large_batches(tmp_path):
 
 
 def test_endless_line_takes_little_memory(tmp_path, log):
-    with gzip.open(tmp_path / "log.gz", "wb", compresslevel=1) as file:
+    with gzip.open(tmp_path / "log.gz", "wb", compresslevel=0) as file:  # else it is refused as a bomb
         file.writelines([*[b"!" * 1_000_000] * 100, b"\n", log[0].encode()])
     tracemalloc.start()
     reports, tally = read_path(tmp_path / "log.gz")

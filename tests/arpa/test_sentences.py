@@ -23,6 +23,18 @@ def read(tmp_path):
     return read
 
 
+def test_padded_fields_and_an_empty_reference_as_opencpn_writes_them(read, tmp_path):
+    [scan], _ = read(FIX, summed("$HEHDT,40.0,T"), summed("$RATTM, 1,1.5,47.0,,5.80,176.0,T, , ,N,ARPA 1,T, "))
+    assert scan.values[0, :2] == pytest.approx([1.5 * 1852, 47])
+    assert ArpaNmea.recognise(tmp_path / "log")
+
+
+def test_ttd_is_named_as_not_read(read, tmp_path):
+    _, tally = read(FIX, summed("!RATTD,01,01,,0123456789abcde,0"))
+    assert "TTD sentences are not read" in next(iter(tally.rejected))
+    assert ArpaNmea.recognise(tmp_path / "log")
+
+
 @pytest.mark.parametrize(("unit", "metres"), [("N", 1852), ("K", 1000), ("S", 1609.344)])
 def test_units(read, unit, metres):
     [scan], _ = read(FIX, ttm(2.5, 30, 36, 90, unit=unit))

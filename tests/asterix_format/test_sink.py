@@ -59,11 +59,12 @@ def test_tshark_reads_the_tracks_and_their_ends(tmp_path):
         "380_ADR_VALUE": (np.where(joined("track_id") == 3, 0x4CA123, np.nan), 0),
         "500_APC_X": (np.sqrt(joined("covariance")[:, 0, 0]), 0.25),
         "080_TSB": ([1, 1, 0, 0, 1, 0, 0, 1, 0, 0], 0),
+        "080_SFC": (~joined("airborne"), 0),
         "080_CST": (joined("flags") == "coasting", 0),
     }
     for key, (values, tolerance) in expected.items():
         np.testing.assert_allclose(column(updates, f"062_{key}"), values, atol=tolerance, err_msg=key)
-    assert [record.get("062_245_CHR", "").strip() for record in updates[:2]] == ["CMD", "SCRIPT"]
+    assert [record.get("062_380_ID_VALUE", "").strip() for record in updates[:2]] == ["CMD", "SCRIPT"]
 
 
 def test_our_reader_takes_it_back(tmp_path):

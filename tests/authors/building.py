@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-EXAMPLE = ROOT / "examples" / "fusion-bearing"
+EXAMPLE = ROOT / "examples" / "fusion-bistatic"
+TABLE_EXAMPLE = Path(__file__).parent / "bearing_table.py"  # the example of the second release; never edit it
 RELEASED = Path(__file__).parent / "released" / "fusion_bearing.py"  # the example of the first release; never edit it
 
 

@@ -29,12 +29,16 @@ INPUTS = {
     "asterix-plots": plot(100),
     "asterix-reports": adsb(100),
     "radar-csv": "time,range_m,bearing_deg\n1700000000,900,45\n1700000010,,\n1700000020,950,46\n",
+    "bearings": "time,bearing_deg,bearing_std\n1700000000,45,2\n1700000010,,\n",
+    "snapshot": "time,lat,lon,length_m,position_std_m\n1700000000,55,11,90,20\n",
     "reports-csv": "time,id,lat,lon\n1700000000,a,55,11\n1700000010,,55,11.001\n",
 }
 SETTINGS = {
     "asterix-plots": {"position": SITE, "scan_period": 4, "date": "2024-03-01"},
     "asterix-reports": {"date": "2024-03-01"},
     "radar-csv": {"position": SITE, "scan_period": 10, "max_range": 5000},
+    "bearings": {"position": SITE, "scan_period": 10, "max_range": 5000, "heading": 0, "field_of_view": 100},
+    "snapshot": {"flight_direction": 350},
     "sim-radar": {"scenario": "paper", "duration": 100},
     "sim-reports": {"scenario": "harbour", "duration": 100},
     "ttm": {"position": SITE},
@@ -60,7 +64,7 @@ def test_built_in_sources_pass(kind, tmp_path):
 
 
 def test_a_live_source_passes(monkeypatch):
-    monkeypatch.setattr("fusion.testing._LONGEST_SILENCE", 60)
+    monkeypatch.setattr("fusion.testing.sources._LONGEST_SILENCE", 60)
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(30)
 
@@ -83,7 +87,7 @@ def test_a_live_source_that_blocks_while_idle_fails(monkeypatch):
             time.sleep(0.02)
             yield None
 
-    monkeypatch.setattr("fusion.testing._LONGEST_SILENCE", 0.01)
+    monkeypatch.setattr("fusion.testing.sources._LONGEST_SILENCE", 0.01)
     with pytest.raises(AssertionError, match="at least once a second"):
         check_source(Sleeper())
 
@@ -94,7 +98,10 @@ def test_built_in_sinks_pass(kind, tmp_path):
     if kind == "map":
         with socket.create_server(("127.0.0.1", 0)) as probe:
             place = {"url": f"http://127.0.0.1:{probe.getsockname()[1]}"}
-    check_sink(SINKS[kind](**place | SETTINGS.get(kind, {})))
+    if kind == "activities":  # the sample's few seconds hold none, so its file has nothing to compare
+        check_sink(SINKS[kind](path=tmp_path / "out.csv"), contents=lambda: None)
+    else:
+        check_sink(SINKS[kind](**place | SETTINGS.get(kind, {})))
 
 
 @pytest.fixture
@@ -113,13 +120,16 @@ def test_the_released_example_passes_and_counts_bad_rows(camera):
     assert tally.examples == {"unreadable number": f"{camera['path']}:4"}
 
 
-def test_the_code_in_the_manual_works(tmp_path):
+def test_the_sink_in_the_manual_passes(tmp_path):
     manual = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
-    code = "".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL))
-    (tmp_path / "manual.py").write_text(code.replace("from fusion_bearing import BearingCsv", ""))
+    (tmp_path / "manual.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
     names = runpy.run_path(str(tmp_path / "manual.py"))
-    names["test_contract"](tmp_path)
     check_sink(names["DarkLog"](path=tmp_path / "dark.csv"))
+
+
+class Impossible(fusion.Attribute):
+    def likelihood(self, measured):
+        return np.zeros((len(measured), 2))
 
 
 def altered(change):
@@ -137,6 +147,20 @@ def altered(change):
         ({"locate": lambda self, values: np.zeros((len(values), 2))}, "undo measure"),
         ({"__annotations__": {"zoom": float}, "zoom": 1.0}, "zoom needs a Field with a description"),
         ({"read": lambda self, tally: BearingCsv.read(self, fusion.Tally())}, "tally.read"),
+        ({"bias": lambda self: {"a": 0, "b": 0}}, "bias"),
+        ({"elevation": 1}, "elevation"),
+        ({"sees": lambda self, points, scan: True}, "sees"),
+        (altered(lambda scans: [replace(scans[0], covariances=np.ones((2, 1)))]), r"must be \(M, 1, 1\)"),
+        (altered(lambda scans: [replace(scans[0], covariances=-np.ones((2, 1, 1)))]), "positive definite"),
+        (altered(lambda scans: [replace(scans[0], attributes={"colour": np.ones(2)})]), "must name colour"),
+        (altered(lambda scans: [replace(scans[0], footprint=np.ones((2, 2)))]), "footprint"),
+        (altered(lambda scans: [replace(scans[0], records=np.arange(2))]), "count from 1"),
+        (altered(lambda scans: [replace(scans[0], records=np.ones(2, int))]), "only once"),
+        (
+            {"attributes": lambda self: {"size": Impossible(values=(1, 2))}}
+            | altered(lambda scans: [replace(scans[0], attributes={"size": np.ones(2)})]),
+            "no row of zeros",
+        ),
         (altered(reversed), "time order"),
         (altered(lambda scans: []), "no observation"),
         (altered(lambda scans: [scan.values for scan in scans]), "must yield Scan"),
@@ -159,6 +183,7 @@ def test_a_faulty_sensor_fails(camera, mistake, message):
         ({"lat": np.zeros(3)}, "Reports.lat must be an array as long"),
         ({"identity": np.array([1.0, 2.0])}, "identities"),
         ({"name": np.array(["A", None])}, "names"),
+        ({"particulars": np.array(["tug", "tug"])}, "Particulars"),
     ],
 )
 def test_faulty_reports_fail(mistake, message):

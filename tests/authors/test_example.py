@@ -1,4 +1,4 @@
-"""What the example reads with no code of its own."""
+"""What a plugin that is built on `TableSource` reads with no code of its own."""
 
 import gzip
 import runpy
@@ -6,14 +6,16 @@ import time
 from contextlib import closing
 from itertools import islice
 
+import numpy as np
 import pytest
+from pyproj import Geod
 
 import fusion
 from ais.loopback import server
-from authors.building import EXAMPLE
+from authors.building import EXAMPLE, TABLE_EXAMPLE
 from fusion.testing import check_source
 
-BearingCsv = runpy.run_path(str(EXAMPLE / "fusion_bearing.py"))["BearingCsv"]
+BearingCsv = runpy.run_path(str(TABLE_EXAMPLE))["BearingCsv"]
 SETTINGS = {"position": {"lat": 60, "lon": 5}, "scan_period": 10, "max_range": 12000}
 NOON = 1709294400
 
@@ -26,6 +28,18 @@ def test_it_reads_globs_gzip_decimal_commas_and_unsorted_rows(tmp_path):
     scans = [(scan.time - NOON, scan.values.tolist()) for scan in source.read(tally)]
     assert scans == [(0, [[1], [359.5]]), (10, [[2]]), (20, [[3.25]])]
     assert tally.examples == {"unreadable bearing": f"{tmp_path / 'b.csv.gz'}:3 ('x')"}
+
+
+def test_the_passive_radar_measures_geodesics_and_their_rate():
+    kind = runpy.run_path(str(EXAMPLE / "fusion_bistatic.py"))["BistaticCsv"]
+    sensor, earth = kind(path="-", transmitter={"lat": 60.1, "lon": 5.1}, **SETTINGS), Geod(ellps="WGS84")
+
+    def detour(seconds):
+        ship = earth.fwd(5, 60, 90, 4000 + 7 * seconds)[:2]
+        return earth.inv(5, 60, *ship)[2] + earth.inv(5.1, 60.1, *ship)[2] - earth.inv(5, 60, 5.1, 60.1)[2]
+
+    expected = [detour(0), detour(0.5) - detour(-0.5)]
+    assert sensor.measure(np.array([[4000.0, 0, 7, 0]]))[0] == pytest.approx(expected, abs=0.01)
 
 
 def test_it_reads_a_feed():

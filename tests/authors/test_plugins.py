@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pyproj import Geod
 
-from authors.building import EXAMPLE, RELEASED, ROOT, pip_install
+from authors.building import EXAMPLE, RELEASED, ROOT, TABLE_EXAMPLE, pip_install
 
 GEOD = Geod(ellps="WGS84")
 START, STEPS = 1_700_000_000, 60
@@ -32,6 +32,16 @@ scan_period = 10.0
 max_range = 12000.0
 bearing_std = 0.1
 """
+PASSIVE = """
+[[source]]
+type = "bistatic-csv"
+path = "echoes.csv"
+position = { lat = 60.06, lon = 5.14 }
+transmitter = { lat = 60.1, lon = 5.2 }
+scan_period = 10.0
+max_range = 25000.0
+range_std = 10.0
+"""
 
 
 def ships(time):
@@ -39,9 +49,14 @@ def ships(time):
     return GEOD.fwd([4.98, 5.1, 4.9], [60.05, 59.99, 59.97], [90, 10, 150], np.full(3, 5.0 * (time - START)))[:2]
 
 
+def detours(time):
+    legs = (GEOD.inv(*np.transpose([site] * 3), *ships(time))[2] for site in ((5.14, 60.06), (5.2, 60.1)))
+    return np.add(*legs) - GEOD.inv(5.14, 60.06, 5.2, 60.1)[2]
+
+
 @pytest.fixture
 def scene(tmp_path):
-    """A radar with poor bearings and a camera with good ones. Both miss ships and raise false alarms."""
+    """A radar with poor bearings and a camera with good ones, which both miss ships and raise false alarms."""
     rng = np.random.default_rng(0)
     for name, site, std in (("radar", (5.0, 60.0), 1.5), ("camera", (5.01, 60.005), 0.1)):
         rows = []
@@ -53,7 +68,12 @@ def scene(tmp_path):
         table = pd.DataFrame(rows, columns=["time", "range_m", "bearing_deg"])
         table.drop(columns=["range_m"] * (name == "camera")).to_csv(tmp_path / f"{name}.csv", index=False)
     (tmp_path / "radar.toml").write_text(RADAR)
-    (tmp_path / "both.toml").write_text(RADAR + CAMERA)
+    (tmp_path / "both.toml").write_text(RADAR + PASSIVE)
+    times = START + 10 * np.arange(STEPS)  # and a passive radar that does neither
+    echoes = [
+        np.column_stack([[t] * 3, rng.normal(detours(t), 10), detours(t + 0.5) - detours(t - 0.5)]) for t in times
+    ]
+    pd.DataFrame(np.vstack(echoes), columns=["time", "range_m", "rate_mps"]).to_csv(tmp_path / "echoes.csv")
     return tmp_path
 
 
@@ -85,7 +105,7 @@ def test_the_installed_example_improves_tracks_on_both_engines(scene, fusion_com
 @pytest.mark.slow
 def test_a_local_file_is_a_plugin_on_both_engines(scene, fusion_command):
     (scene / "own").mkdir()  # not the working folder, from which Python might import it anyway
-    shutil.copy(EXAMPLE / "fusion_bearing.py", scene / "own" / "camera.py")
+    shutil.copy(TABLE_EXAMPLE, scene / "own" / "camera.py")
     (scene / "own.toml").write_text('plugins = ["own/camera.py"]\n' + RADAR + CAMERA)
     local, ray = (fusion_command("run", "own.toml", "--engine", e, "-o", "-").stdout for e in ("local", "ray"))
     assert local == ray
@@ -122,6 +142,6 @@ def test_a_broken_local_file_is_named(scene, fusion_command):
 
 
 def test_the_manual_shows_the_example_as_it_is():
-    manual = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
-    for name in ("fusion_bearing.py", "pyproject.toml"):
+    manual = (ROOT / "docs" / "sensor.md").read_text(encoding="utf-8")
+    for name in ("fusion_bistatic.py", "pyproject.toml"):
         assert (EXAMPLE / name).read_text() in manual

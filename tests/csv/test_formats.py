@@ -156,7 +156,8 @@ def test_an_address_stored_as_a_number_is_not_read_as_hexadecimal(read, write):
         (parquet(FLAT)[:-20], "damaged, cut short"),
         (parquet(FLAT | {"time": 1.7e9}, time=pa.float32()), "time is stored in 32 bits"),
         (parquet(PLACELESS), "no lat or lon column among 'time', 'mmsi'"),
-        (json.dumps(FLAT, indent=2).encode(), "one whole object on each line"),
+        (json.dumps(FLAT, indent=2).encode()[:-9], "damaged, cut short"),
+        (b"[[1709294400, 7, 55, 11]]", "set header"),
         (
             lines(PLACELESS | {"rx": {"lat": 1, "lon": 2}, "ship": {"lat": 3, "lon": 4}}),
             'two values for lat.*"ship.lat"',
@@ -188,7 +189,12 @@ def test_bad_json_lines_are_counted_and_located(read):
     content = lines(FLAT)[9:] + lines(FLAT, FLAT | {"lat": [1]}, FLAT | {"mmsi": 10**400}) + b'\n{"time": 1\n[1]\n'
     reports, tally = read(content)
     assert row(reports) == EXPECTED
-    assert tally.rejected == {"not JSON": 3, "unreadable lat": 1, "unreadable mmsi": 1}
+    assert tally.rejected == {
+        "not JSON": 2,
+        "a list with no headings; set header": 1,
+        "unreadable lat": 1,
+        "unreadable mmsi": 1,
+    }
     assert tally.examples["unreadable lat"].endswith("r:3 ('[1]')")
 
 
@@ -290,7 +296,7 @@ def test_no_json_crashes_it(tmp_path_factory, changes, gpsd):
         fixes = sum(map(len, ReportsCsv(path=path).read(tally)))
     except ConfigError:
         return
-    assert fixes <= tally.used <= tally.read == len(changes)
+    assert fixes <= tally.used <= tally.read >= len(changes)  # an object may hold many records
 
 
 @pytest.mark.parametrize("name", ["aisstream.jsonl", "aisstream_flat.csv", "archive_geo.parquet"])

@@ -181,7 +181,7 @@ def test_any_rows_give_sound_scans_and_are_all_counted(tmp_path_factory, columns
     found = list(source.read(tally))
     assert all(np.isfinite(scan.values[:, :2]).all() and np.isfinite(scan.velocity).all() for scan in found)
     assert (np.diff([scan.time for scan in found]) >= 0).all()
-    assert tally.read == 1 + sum(map(any, rows))
+    assert tally.read == 1 + len(rows)
     assert sum(map(len, found)) <= tally.used
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from fusion import FusionError
 from fusion_score import read_trajectories
-from fusion_sinks.rows import csv_text
+from fusion_sinks.formats.rows import csv_text
 
 NORTH = 30 / 110_574  # degrees: 30 m at the equator
 TRUTH = "time,target,lat,lon,identity\n" + "".join(f"{1717243200 + t},a,0,{t / 1e5},002320001\n" for t in (0, 25, 50))

@@ -8,7 +8,7 @@ import pytest
 
 import fusion
 from fusion.testing import sample_tracks
-from fusion_sinks.events import EventsSink
+from fusion_sinks.formats.events import EventsSink
 
 HARBOUR = [
     {"type": "sim-radar", "name": "mole", "scenario": "harbour", "duration": 800.0},

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-import msgpack
 import numpy as np
 
+from events.scripts import watched
 from fusion import Watch
 from fusion.tracks import Heard
 from sinks.fleets import fleet
@@ -31,22 +31,6 @@ def steps_of(*spells):
             yield replace(tracks, time=time, ended=np.array(sorted(before.keys() - ships), np.int64))
             before = ships
             time += 10
-
-
-def watched(steps):
-    steps = list(steps)
-    watch = Watch(["radar"], ["ais"])
-    events = [event for tracks in steps for event in watch.events(tracks)]
-    saved = None
-    again = []
-    for tracks in steps:
-        watch = Watch(["radar"], ["ais"], saved)
-        again += watch.events(tracks)
-        saved = msgpack.unpackb(msgpack.packb(watch.save()))
-    assert again == events
-    assert [event.id for event in events] == list(range(1, len(events) + 1))
-    assert [event.time for event in events] == sorted(event.time for event in events)
-    return events
 
 
 def told(*spells):
@@ -101,13 +85,13 @@ def test_tracks_left_out_of_a_step_are_as_they_were():
     assert kinds == ["unidentified", "gone_dark", "conflict_began"]
 
 
-def silences(times, radar, ais):
+def silences(times, radar, ais, **settings):
     heard = {"radar": radar, "ais": ais}
     steps = (
         replace(fleet(0), time=float(t), heard={name: Heard(t, 50, t / 1e3) for name in heard if t in heard[name]})
         for t in times
     )
-    return [(event.time, event.kind, event.sources, event.lon) for event in watched(steps)]
+    return [(event.time, event.kind, event.sources, event.lon) for event in watched(steps, **settings)]
 
 
 def test_a_source_falls_silent_and_returns_also_when_steps_are_left_out():
@@ -126,3 +110,19 @@ def test_a_receiver_that_hears_one_moored_ship_is_not_silent():
 def test_a_source_that_never_speaks_is_told_with_no_place():
     times = range(0, 1000, 10)
     assert silences(times, [], times) == [(60, "source_silent", "radar", None)]
+
+
+def test_an_optional_source_falls_silent_only_once_it_has_spoken():
+    times = range(0, 1000, 10)
+    assert silences(times, [], times, optional=["radar"]) == []
+    assert silences(times, [500], times, optional=["radar"]) == [(560, "source_silent", "radar", 0.5)]
+
+
+def test_the_memory_that_the_last_release_saved_is_taken_up():
+    strangers = {"waiting": [[4, -30.0]], "open": [[3, -90.0]], "told": [3]}
+    darkness = {"7": {"since": -50.0, "told": True, "track": 1, "seen": -10.0}}
+    saved = {"count": 2, "silences": {"time": -10.0}, "strangers": strangers, "darkness": darkness, "conflicts": {}}
+    watch = Watch(["radar"], ["ais"], saved)
+    steps = steps_of((100, {1: FERRY, 3: BOAT, 4: BOAT}))
+    events = [(event.id, event.time, event.kind) for tracks in steps for event in watch.events(tracks)]
+    assert events == [(3, 0, "heard_again"), (4, 10, "unidentified")]

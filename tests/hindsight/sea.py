@@ -76,3 +76,38 @@ def run(folder, *sources, hindsight=True, **tracker):
     tracks = pd.read_csv(folder / "tracks.csv", dtype={"identity": str}, keep_default_na=False)
     since = pd.to_datetime(tracks.time, utc=True) - pd.Timestamp(START, unit="s", tz="UTC")
     return tracks.assign(seconds=since.dt.total_seconds())
+
+
+class Keeper(fusion.Writer):
+    def __init__(self, steps):
+        self.steps = steps
+
+    def write(self, tracks):
+        self.steps.append(tracks)
+
+    def close(self):
+        pass
+
+
+def steps_of(*sources, outputs=(), **tracker):
+    """Each step's `Tracks`, with its associations and events."""
+    steps = []
+
+    class Kept(fusion.Sink):
+        wants_associations = wants_events = property(lambda _: True)
+
+        def open(self, position=None):
+            return Keeper(steps)
+
+    config = {"tracker": {"step": 10.0} | tracker, "source": list(sources)}
+    fusion.run(config, outputs=[*outputs, Kept()], hindsight=True)
+    return steps
+
+
+def associated(*sources, **options):
+    """The associations in order of source and record, and the rows."""
+    steps = steps_of(*sources, **options)
+    found = vars(fusion.Associations.concatenate([step.associations for step in steps]))
+    found = pd.DataFrame({key: column for key, column in found.items() if column.ndim == 1})
+    rows = pd.concat([step.table().to_pandas() for step in steps if len(step)], ignore_index=True)
+    return found.sort_values(["source", "record"], ignore_index=True), rows

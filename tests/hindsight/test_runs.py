@@ -13,12 +13,12 @@ import pandas as pd
 import pytest
 
 import fusion
-from fusion.hindsight import job, rows, sorting, spool
-from fusion.hindsight.backward import estimates
-from fusion.hindsight.ships import intake
+from fusion.hindsight import intake, job, rows, sorting, spool
+from fusion.hindsight.filtered import estimates
 from hindsight.sea import archive, fleet, radar, run, sail
 
 FILES = ["o.csv", "o.jsonl", "o.parquet", "o.geojson", "o.msgpack"]
+KINDS = ["csv", "events", "associations", "activities"]
 SCANS = np.arange(0, 600, 10)
 PLUGIN = Path(__file__).with_name("probes.py")
 
@@ -83,7 +83,7 @@ def test_how_files_and_ships_are_divided_changes_nothing(tmp_path, request):
 
 def test_a_ship_with_too_many_reports_for_a_task_keeps_one_voyage(tmp_path, request):
     times = 600 * np.r_[0:700, 800:1500, 2000:2600]
-    source = archive(tmp_path / "in.csv", sail(times, speed=2, turn=1e-3))
+    source = archive(tmp_path / "in.csv", sail(times, speed=2, turn=1e-3, origin=(43.5, -30.5)))
     whole = run(tmp_path, source, step=300)
     request.getfixturevalue("small_tasks")
     assert whole.track_id.max() == 2
@@ -155,7 +155,7 @@ def test_a_damaged_spool_is_refused(tmp_path):
     own.save("result", {"rows": 1})
     for name, read in (("run", lambda: own.gather(["run"], (0, 1))), ("result", lambda: own.load("result"))):
         whole = (tmp_path / name).read_bytes()
-        for damaged in (b"", whole[:-8], whole.replace(b"hindsight 1", b"hindsight 2")):
+        for damaged in (b"", whole[:-8], whole.replace(b"hindsight 2", b"hindsight 3")):
             (tmp_path / name).write_bytes(damaged)
             with pytest.raises(fusion.FusionError, match="damaged or of another version"):
                 read()
@@ -192,8 +192,17 @@ def test_the_same_bytes_come_after_kill_9_of_the_run_or_of_a_ray_worker(tmp_path
 
 
 @pytest.mark.slow
-def test_both_engines_write_the_same_bytes_with_a_radar(tmp_path, fusion_command):
-    config = {"source": [radar(tmp_path, sail(SCANS, noise=20)), archive(tmp_path / "in.csv", fleet(3, 10))]}
-    script = f"import fusion; fusion.run({config}, outputs=['ray.csv'], engine='ray', hindsight=True)"
+def test_both_engines_write_the_same_bytes_with_a_radar_an_image_and_lost_identities(tmp_path):
+    reports = fleet(3, 10).astype({"mmsi": "Int64"})
+    reports.loc[reports.index % 7 == 0, "mmsi"] = None
+    sail([205, 205], noise=300).iloc[:, [0, 2, 3]].to_csv(tmp_path / "pass.csv", index=False)
+    image = {"type": "snapshot", "path": str(tmp_path / "pass.csv")}
+    config = {"source": [radar(tmp_path, sail(SCANS, noise=20)), archive(tmp_path / "in.csv", reports), image]}
+    config["sink"] = [{"type": kind, "path": str(tmp_path / f"{kind}.csv")} for kind in KINDS]
+    config["sink"][-1] |= {"gap_time": 15, "stop_time": 100, "slow_speed": 10}
+    script = f"import fusion; fusion.run({config}, engine='ray', hindsight=True)"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=600)
-    assert [(tmp_path / "ray.csv").read_bytes()] == written(tmp_path, config, ["o.csv"])
+    by_ray = [(tmp_path / f"{kind}.csv").read_bytes() for kind in KINDS]
+    fusion.run(config, hindsight=True)
+    assert by_ray == [(tmp_path / f"{kind}.csv").read_bytes() for kind in KINDS]
+    assert all(text.count(b"\n") > 1 for text in by_ray)

@@ -4,8 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fusion.hindsight.backward import encounters, estimates
+import fusion
+from fusion.hindsight.filtered import encounters, estimates
+from fusion.hindsight.records import OBSERVATION, blank
+from fusion.hindsight.rows import rows_of
+from fusion.hindsight.ships import claims
+from fusion.hindsight.ships.knots import voyages_of
+from fusion.hindsight.spool import in_order
+from fusion.hindsight.tasks import Context
 from fusion.model.assumptions import Assumptions, TrackerSettings
+from fusion.tracks import MISMATCH
 from hindsight.sea import START, archive, errors, radar, run, sail
 
 SCANS = np.arange(0, 600, 10)
@@ -60,9 +68,9 @@ def test_targets_that_the_filter_exchanged_are_given_back():
     found["shown"] = True
     world = Assumptions.of(TrackerSettings(), [], None)
     changes = encounters.changes(lambda: np.array_split(found.ravel(), 3), [0.05, 20.0], world)
-    mended = encounters.relabelled(found.ravel(), changes)
-    assert (mended["serial"] == (mended["velocity"][:, 0] > 0)).all()
-    assert np.abs(np.setdiff1d(found["time"], mended["time"]) - START).max() < 60
+    mended = found.ravel().copy()
+    mended["serial"] = encounters.relabelled(mended["serial"], mended["time"], changes)
+    assert (mended["serial"] == (mended["velocity"][:, 0] > 0))[np.abs(mended["time"] - START) > 10].all()
 
 
 @pytest.mark.slow
@@ -84,3 +92,23 @@ def test_observed_rows_are_those_rows_in_whose_step_the_track_was_observed(tmp_p
     every, observed = (run(tmp_path, *sources, hindsight=hindsight, rows=rows) for rows in ("steps", "observed"))
     pd.testing.assert_frame_equal(observed, every[every.seconds.isin([0, 20, 70, 200, 290])].reset_index(drop=True))
     assert len(observed) == 5
+
+
+def test_reports_that_the_filter_found_false_move_no_track_and_are_given_as_claims():
+    """From 300 s on they are 2 km out, and the filter is sure of that 30 s later."""
+    plots, reports = sail(SCANS, noise=20), sail(SCANS + 3)
+    reports.loc[30:, "lat"] += 0.018
+    seen = blank(3 * len(SCANS) - 33, OBSERVATION)
+    for key, column in pd.concat([plots, reports, reports[33:].assign(time=plots.time)]).iloc[:, [0, 2, 3]].items():
+        seen[key] = column
+    seen["covariance"], seen["probability"], seen["existence"] = (400, 0, 400), 1, 1
+    seen["source"][60:120], seen["plot"], seen["flags"][120:] = 1, np.arange(len(seen)) // 60 != 1, MISMATCH
+    seen = in_order(seen)
+    models = {"radar": fusion.RangeBearing(scan_period=10, max_range=3e4), "ais": fusion.ReportingSystem()}
+    context = Context(None, Assumptions.of(TrackerSettings(), list(models.values()), None), models, False, False)
+    knots, kept, verdict, *_ = voyages_of(seen, context)
+    [(rows, _)] = rows_of(knots, np.ones(len(knots), bool), 10.0, False)
+    claims.mark(rows, claims.claims_of(seen, verdict, knots, kept), 10.0)
+    assert errors(pd.DataFrame({"seconds": SCANS, "lat": rows["lat"], "lon": rows["lon"]})).max() < 50
+    assert np.flatnonzero(rows["flags"] & MISMATCH).tolist() == list(range(31, 60))
+    assert rows["claim"][40, 0] == pytest.approx(reports.lat[40], abs=1e-3)

@@ -1,13 +1,12 @@
-"""Both smoothers against the dense joint Gaussian of a small problem."""
+"""The smoother against the dense joint Gaussian of a small problem."""
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from fusion.hindsight.backward.smoothing import smooth_back
-from fusion.hindsight.records import FIX, KNOT, SQUARE
-from fusion.hindsight.rows import rows_of
-from fusion.hindsight.ships import smoothing
+from fusion.hindsight.records import KNOT, SQUARE, latest
+from fusion.hindsight.rows import UNSEEN, rows_of
+from fusion.hindsight.ships import kalman
 from fusion.model.geodesy import RADIUS
 
 COUNT = 9
@@ -26,56 +25,45 @@ def posterior(covariance, seen, values, noise):
     return gain @ values, covariance - gain @ covariance[seen]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_smoother_of_reports_is_the_posterior(seed):
+def pairs(values):
+    return np.column_stack([values.real, values.imag])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_smoother_is_the_posterior_of_round_and_thin_ellipses_and_velocities(seed):
     rng = np.random.default_rng(seed)
-    fixes, states = np.zeros(COUNT, FIX), np.zeros(COUNT, smoothing.STATE)
-    fixes["time"] = rng.uniform(1, 40, COUNT).cumsum()
-    fixes["place"][1:] = rng.normal(0, 50, (COUNT - 1, 3))
-    fixes["velocity"] = rng.normal(0, 3, (COUNT, 3))
-    fixes["speed"] = np.where(rng.random(COUNT) < 0.5, np.nan, 1)
-    for key, scale in (("variance", 100), ("velocity_variance", 1), ("density", 0.5)):
-        states[key] = scale * rng.uniform(0.1, 2, COUNT)
-    joint = prior(fixes["time"], states["density"], np.diag([states["variance"][0], 15**2]))
-    seen = np.flatnonzero(np.column_stack([np.arange(COUNT) > 0, np.isfinite(fixes["speed"])]))
-    values = np.stack([fixes["place"], fixes["velocity"]], axis=1).reshape(-1, 3)
-    noise = np.column_stack([states["variance"], states["velocity_variance"]]).ravel()
-    mean, covariance = posterior(joint, seen, values[seen], np.diag(noise[seen]))
+    states = np.zeros(COUNT, kalman.STATE)
+    states["time"] = rng.uniform(1, 40, COUNT).cumsum()
+    states["point"][1:] = rng.normal(0, 50, (COUNT - 1, 2)) @ [1, 1j]
+    states["motion"] = np.where(rng.random(COUNT) < 0.5, np.nan, rng.normal(0, 3, (COUNT, 2)) @ [1, 1j])
+    states["motion_variance"], states["density"] = rng.uniform(0.1, 2, (2, COUNT))
+    roots = rng.normal(size=(COUNT, 2, 2)) * rng.choice([10, 1000], (COUNT, 1, 2), p=[0.7, 0.3])
+    states["error"] = (roots @ roots.mT).reshape(-1, 4)
+    joint = np.kron(prior(states["time"], states["density"], np.diag([1e10, 15**2])), np.eye(2))
+    values = np.hstack([pairs(states["point"]), pairs(states["motion"])]).ravel()
+    seen = np.flatnonzero(np.repeat(np.column_stack([np.ones(COUNT), np.isfinite(states["motion"])]), 2))
+    noise = block_diag(*(block_diag(s["error"].reshape(2, 2), s["motion_variance"] * np.eye(2)) for s in states))
+    information = np.linalg.inv(joint)
+    weight = np.linalg.inv(noise[np.ix_(seen, seen)])
+    information[np.ix_(seen, seen)] += weight
+    covariance = np.linalg.inv(information)
+    mean = covariance[:, seen] @ weight @ values[seen]
 
-    smoothing.forward(fixes, states, 15.0)
-    smoothing.backward(fixes, states)
-    assert states["place"] == pytest.approx(mean[::2], abs=1e-5)
-    assert states["velocity"] == pytest.approx(mean[1::2], abs=1e-5)
-    assert states["pp"] == pytest.approx(covariance.diagonal()[::2], abs=1e-5)
-    assert states["pv"] == pytest.approx(covariance.diagonal(1)[::2], abs=1e-5)
-    assert states["vv"] == pytest.approx(covariance.diagonal()[1::2], abs=1e-5)
-
-
-@pytest.mark.parametrize(("seed", "stated", "within"), [(0, 0.2, 1e-3), (1, 0.2, 1e-3), (2, 0.05, 2)])
-def test_the_backward_pass_over_a_filter_is_the_posterior_even_if_told_too_little_noise(seed, stated, within):
-    """On the equator at longitude 0, east and north are the Earth's second and third axes."""
-    rng = np.random.default_rng(seed)
-    times = rng.uniform(5, 30, COUNT).cumsum()
-    joint = np.kron(prior(times, [0.2] * COUNT, np.diag([1e4, 25])), np.eye(2))
-    seen = np.flatnonzero(np.arange(4 * COUNT) % 4 < 2)
-    values = rng.normal(0, 60, 2 * COUNT)
-    noise = block_diag(*(root @ root.T + 50 * np.eye(2) for root in rng.normal(0, 30, (COUNT, 2, 2))))
-    means, covariances = [], []
-    for k in range(COUNT):
-        past, own = slice(2 * k + 2), slice(4 * k, 4 * k + 4)
-        mean, covariance = posterior(joint, seen[past], values[past], noise[past, past])
-        means.append(mean[own])
-        covariances.append(covariance[own, own])
-    knots, filtered, covariances = np.zeros(COUNT, KNOT), np.array(means), np.array(covariances)
-    knots["time"] = times
-    knots["place"] = np.column_stack([np.full(COUNT, RADIUS), filtered[:, :2]])
-
-    smooth_back(knots, filtered[:, 2:].copy(), covariances, np.array([[stated], [1.0]]), 0.0)
-    assert np.hstack([knots["place"][:, 1:], knots["velocity"][:, 1:]]) == pytest.approx(
-        mean.reshape(-1, 4), abs=within
-    )
+    kalman.forward(states, 15.0)
+    kalman.backward(states)
+    assert np.hstack([pairs(states["position"]), pairs(states["velocity"])]).ravel() == pytest.approx(mean, abs=0.01)
     blocks = covariance.reshape(COUNT, 4, COUNT, 4)[range(COUNT), :, range(COUNT)]
-    assert covariances == pytest.approx(blocks, abs=10 * within)
+    for key, own in (("pp", blocks[:, :2, :2]), ("pv", blocks[:, :2, 2:]), ("vv", blocks[:, 2:, 2:])):
+        assert states[key] == pytest.approx(own.reshape(-1, 4), rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_latest_is_what_a_search_finds(seed):
+    rng = np.random.default_rng(seed)
+    keys, times = np.unique(rng.integers(0, 6, (2, 2 * seed)), axis=1)
+    asked, when = rng.integers(0, 6, (2, 40))
+    expected = [np.flatnonzero((keys == k) & (times <= t)).max(initial=-1) for k, t in zip(asked, when, strict=True)]
+    assert latest(keys, times, asked, when).tolist() == expected
 
 
 def test_rows_between_two_exact_knots_are_the_posterior():
@@ -84,8 +72,8 @@ def test_rows_between_two_exact_knots_are_the_posterior():
     knots["place"] = (RADIUS, 0, 0), (RADIUS, 700, 0)
     knots["velocity"][:, 1] = 6, -1
     knots["density"] = 0.1
-    [rows] = rows_of(knots, np.ones(2, bool), 10.0, observed_only=False)
-    joint = prior(np.arange(0.0, 201, 10), [0.1] * 20, np.diag([1e5, 1e3]))
+    [(rows, _)] = rows_of(knots, np.ones(2, bool), 10.0, observed_only=False)
+    joint = prior(np.arange(0.0, 201, 10), [UNSEEN * 0.1] * 20, np.diag([1e5, 1e3]))
     mean, covariance = posterior(joint, [0, 1, 40, 41], np.array([0, 6, 700, -1]), 0)
     assert np.radians(rows["lon"]) * RADIUS == pytest.approx(mean[::2], abs=0.01)
     assert rows["velocity"][:, 0] == pytest.approx(mean[1::2], abs=1e-3)

@@ -1,7 +1,4 @@
-"""`fusion.voyages`, and the manual's page."""
-
-import re
-from pathlib import Path
+"""`fusion.voyages`."""
 
 import geopandas
 import pandas as pd
@@ -50,17 +47,3 @@ def test_mistakes_are_named():
         fusion.voyages(REPORTS.drop(columns="lat"))
     with pytest.raises(TypeError, match="not str"):
         fusion.voyages("archive.csv")
-
-
-def test_the_page_s_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    fleet(ships=3, minutes=10).to_csv("archive.csv", index=False)
-    source = {"type": "reports-csv", "path": "archive.csv"}
-    fusion.run({"tracker": {"rows": "observed"}, "source": [source]}, outputs=["tracks.parquet"], hindsight=True)
-    names = {}
-    for code in re.findall(
-        r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/hindsight.md").read_text("utf-8"), re.S
-    ):
-        exec(code, names)
-    assert geopandas.read_file("voyages.gpkg").geom_type.tolist() == ["LineString"] * 3
-    assert names["voyages"].km.tolist() == pytest.approx([3.5] * 3, abs=0.1)

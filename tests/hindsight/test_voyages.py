@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import fusion
-from hindsight.sea import GEOD, errors, sail, voyages
+from hindsight.sea import GEOD, archive, associated, errors, sail, steps_of, voyages
 
 HOUR = np.arange(0, 3600, 10)
 
@@ -126,6 +126,56 @@ def test_any_possible_voyage_with_such_faults_is_one_track_on_the_ship(seed):
     assert errors(tracks, **ship).max() < 50
 
 
+def test_a_ship_that_claims_to_be_far_away_for_a_while_sails_on_and_is_flagged(tmp_path):
+    reports = sail(HOUR[::3])
+    false = reports.time.between(reports.time[30], reports.time[99])  # longer than the rest
+    reports.loc[false, ["lat", "lon", "sog_kn"]] = 56.0, 12.0, 0.0
+    tracks = associated(archive(tmp_path / "in.csv", reports))[1]
+    flagged = tracks["flags"].str.contains("position_mismatch")
+    assert set(tracks.track_id) == {1}
+    assert np.flatnonzero(flagged).tolist() == list(range(90, 300))
+    assert tracks.claimed_lat[flagged].tolist() == pytest.approx([56.0] * 210)
+    assert (tracks.false_claim_probability == flagged).all()
+    assert errors(tracks.assign(seconds=HOUR[: len(tracks)])).max() < 100
+
+
+def test_a_receiver_with_no_fix_puts_no_ship_at_zero_degrees():
+    reports = sail(HOUR[:60])
+    reports.loc[:40, ["lat", "lon"]] = 0.0
+    pd.testing.assert_frame_equal(voyages(reports), voyages(reports[41:]))
+
+
+@pytest.mark.parametrize("late", [slice(None), slice(None, None, 2)], ids=["as often", "less often"])
+@pytest.mark.parametrize("early", [slice(None), slice(None, None, 2)], ids=["as often", "less often"])
+def test_of_two_feeds_the_one_that_is_ahead_is_followed(early, late):
+    ship = {"speed": 120, "turn": 0.1}
+    flight = sail(np.arange(0, 400, 5), **ship).assign(mmsi="4ca7b5").rename(columns={"mmsi": "icao24"}).iloc[:, :4]
+    tracks = voyages(flight[7:][early], flight[:-7][late].assign(time=flight.time + 37))
+    assert set(tracks.track_id) == {1}
+    assert errors(tracks, **ship).max() < 100
+
+
+def test_misdecoded_positions_that_recur_make_no_second_aircraft():
+    flight = sail(np.arange(400), speed=130).assign(mmsi="4ca7b5").rename(columns={"mmsi": "icao24"})
+    flight.loc[flight.index % 40 > 33, "lon"] += 9.5
+    tracks = voyages(flight)
+    assert set(tracks.track_id) == {1}
+    assert errors(tracks, speed=130).max() < 50
+
+
+def test_speeds_in_the_wrong_unit_are_not_believed_and_warned_of(caplog):
+    reports = sail(HOUR[::12])
+    assert errors(voyages(reports.assign(sog_kn=8 * reports.sog_kn), rows="steps")).max() < 30
+    assert "units are wrong" in caplog.text
+
+
+def test_what_a_ship_is_holds_from_its_start_and_its_status_from_when_it_says_so(tmp_path):
+    reports = sail(HOUR[:6]).assign(callsign=["", "", "", "", "OXAB", "OXAB"], status=["", "", "1", "1", "5", "5"])
+    steps = steps_of(archive(tmp_path / "in.csv", reports))
+    assert [step.particulars[0].call_sign for step in steps] == ["OXAB"] * 6
+    assert [step.particulars[0].status for step in steps] == ["", "", "at anchor", "at anchor", "moored", "moored"]
+
+
 def test_aircraft_keep_their_speed_and_altitude():
     flight = sail(HOUR[:30:2] + 5, speed=230).rename(columns={"mmsi": "icao24"}).assign(icao24="4ca7b5")
     tracks = voyages(flight.assign(altitude_m=1000 + 5.0 * (HOUR[:30:2] + 5)), rows="steps")
@@ -134,13 +184,15 @@ def test_aircraft_keep_their_speed_and_altitude():
     assert errors(tracks, speed=230).max() < 50
 
 
-def test_reports_with_no_identity_are_counted_with_a_remedy(caplog):
-    reports = sail(HOUR[:20]).astype({"mmsi": float})
-    reports.loc[5, "mmsi"] = np.nan
-    assert len(voyages(reports)) == 19
-    assert "set id_lost_probability" in caplog.text
+def test_the_rate_of_climb_is_that_of_the_altitudes(tmp_path):
+    flight = sail(np.arange(60), speed=230).assign(mmsi="4ca7b5", altitude_m=np.arange(1000, 1300, 5) // 7.62 * 7.62)
+    tracks = associated(archive(tmp_path / "in.csv", flight.rename(columns={"mmsi": "icao24"})))[1]
+    assert tracks.climb_mps.between(4.2, 5.8).all()
+
+
+def test_an_input_with_nothing_usable_is_an_error():
     with pytest.raises(fusion.FusionError, match="nothing in the input was usable"):
-        voyages(reports.assign(lat=91.0))
+        voyages(sail(HOUR[:20]).assign(lat=91.0))
 
 
 def test_no_voyage_of_a_real_shared_identity_jumps_between_ships(data):

@@ -101,4 +101,4 @@ def test_reports_group_by_identity_unless_no_one_target_could_send_them(speed_st
     found = clusters.cluster(table_of(ages, positions, np.full((7, 2), np.nan)), key, np.full(7, speed_std))
     groups = [group[::-1].tolist() for group in np.split(found.reports[:, clusters.AGE], found.starts[1:-1])]
     assert sorted(groups) == sorted(expected)
-    assert [ages[row] for row in found.latest] == [group[0] for group in groups]
+    assert [ages[row] for row in found.order[found.starts[1:] - 1]] == [group[0] for group in groups]

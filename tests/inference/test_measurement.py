@@ -33,7 +33,7 @@ def test_a_plots_spread_is_its_noise_taken_through_locate():
     nudges = 1e-4 * np.diag(DOPPLER.noise())[:2]
     root = np.stack([DOPPLER.locate(values + h) - DOPPLER.locate(values - h) for h in nudges], axis=-1) / 2e-4
     root = np.array([[0.6, 0.8], [-0.8, 0.6]]) @ root
-    spread = linearise.plot_spread(DOPPLER.jacobian(STATES), DOPPLER.noise(), np.tile([0.6, 0.8], (4, 1)))
+    spread = linearise.plot_spread(DOPPLER.jacobian(STATES), DOPPLER.noise()[None], np.tile([0.6, 0.8], (4, 1)))
     np.testing.assert_allclose(spread[:, [[0, 1], [1, 2]]], root @ root.transpose(0, 2, 1), rtol=1e-5)
 
 
@@ -53,7 +53,7 @@ def test_a_plots_rows_are_the_derivative_in_the_targets_own_frame(site):
     state, turns = linearise.on_plane(places_of((lat, lon)), outline, target, places_of(site), age, (0.0, 0.0))
     np.testing.assert_allclose(DOPPLER.measure(state)[0], plot(mean), rtol=1e-5)
     slope, noise = DOPPLER.jacobian(state), DOPPLER.noise()
-    (rows,), _ = linearise.whiten(np.zeros((1, 3)), slope, noise, np.zeros(1), turns, age, outline, target)
+    (rows,), _ = linearise.whiten(np.zeros((1, 3)), slope, noise[None], np.zeros(1), turns, age, outline, target)
     np.testing.assert_allclose(rows[:, :4], slopes(plot, mean, 0.1) / DOPPLER.noise()[:, None], rtol=1e-3)
     np.testing.assert_allclose(rows[:, 4], rows[:, :4] @ mean)
 

@@ -11,7 +11,7 @@ from fusion import ConfigError, FusionError, Tally
 from fusion.io import feeds
 from fusion.io.feeds import udp
 from fusion.testing import sample_tracks
-from fusion_sinks.cot import CotSink
+from fusion_sinks.formats.cot import CotSink
 
 GROUP = "239.9.9.9"
 NETWORK = """

@@ -110,7 +110,8 @@ def test_a_run_warns_once_of_each_silence_and_of_data_without_targets(monkeypatc
             os.kill(os.getpid(), signal.SIGINT)
 
     threading.Thread(target=operate, daemon=True).start()
-    fusion.run({"tracker": {"step": 0.1, "latency": 0}, "source": [{"type": "ais-nmea", "url": f"udp://:{port}"}]})
+    sources = [{"type": kind, "url": f"udp://:{port}"} for kind in ("ais-nmea", "arpa-nmea")]
+    fusion.run({"tracker": {"step": 0.1, "latency": 0}, "source": sources})
     said = [message for message in caplog.messages if "arriv" in message and message.startswith("ais-nmea")]
     assert [message.split()[1] for message in said] == ["nothing", "data", "nothing"]
     assert caplog.text.count("told of a target") == 1

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from fusion_sinks.address import Address
+from fusion_sinks.transports.address import Address
 
 ISOLATED = ["unshare", "--map-root-user", "--net"]
 

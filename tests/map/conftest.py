@@ -1,11 +1,13 @@
 import shutil
 import socket
+from dataclasses import replace
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 
-from fusion import Tracks
+from fusion import Event, Tracks
+from fusion_map.sinks import HtmlSink
 
 START = 1_717_243_200  # 2024-06-01 12:00 UTC
 OFFLINE = [
@@ -29,7 +31,7 @@ def chromium():
 @pytest.fixture
 def page(chromium):
     """A tab that fails its test if a script fails, or if it asks for anything but a file or loopback."""
-    tab = chromium.new_page(viewport={"width": 1200, "height": 800})
+    tab = chromium.new_page(viewport={"width": 1200, "height": 800}, has_touch=True)
     tab.set_default_timeout(60_000)
     tab.requested, faults = [], []
     tab.on("request", lambda request: tab.requested.append(request.url))
@@ -106,3 +108,28 @@ def write():
         return sink.path
 
     return run
+
+
+@pytest.fixture
+def show(page, write, tmp_path):
+    def open_page(steps, **settings):
+        page.goto(write(HtmlSink(path=tmp_path / "run.html", **settings), steps).as_uri())
+
+    return open_page
+
+
+@pytest.fixture
+def with_events():
+    """Steps with events at some of them. Each is given as its step, its kind and its other fields."""
+
+    def add(steps, *events):
+        steps = list(steps)
+        for number, (index, kind, more) in enumerate(events, 1):
+            tracks = steps[index]
+            row = more.get("track_id", 1) - 1
+            facts = {"lat": tracks.lat[row], "lon": tracks.lon[row], "since": START, "sources": "", "evidence": "so"}
+            event = Event(id=number, time=tracks.time, kind=kind, name=tracks.name[row], **facts | more)
+            steps[index] = replace(tracks, events=(*tracks.events, event))
+        return steps
+
+    return add

@@ -63,3 +63,9 @@ def test_faults_are_found_before_the_run(tmp_path):
     with pytest.raises(ValidationError, match="http://HOST:PORT"):
         LiveMapSink(url="http://127.0.0.1")
     assert not list(tmp_path.iterdir())
+
+
+def test_an_alarm_that_stands_is_not_pushed_out_by_later_events(harbour, with_events):
+    first = [(0, "distress", {"track_id": 1}), (0, "no_echo", {"track_id": 2}), (1, "track_lost", {"track_id": 2})]
+    picture = picture_of(with_events(harbour, *first, *[(2, "identified", {})] * 1000), 1000)
+    assert [event.kind for event in picture.events] == ["distress", *["identified"] * 1000]

@@ -10,26 +10,19 @@ from matplotlib.image import imread
 
 from fusion import Event, LatLon, RangeBearing
 from fusion.tracks import Heard
+from fusion_map.picture import compose
 from fusion_map.reading import read_steps
 from fusion_map.sinks import HtmlSink, LiveMapSink, PngSink
-from fusion_sinks.rows import CsvSink
-
-expect = pytest.importorskip("playwright.sync_api").expect
+from fusion_map.step import Step, columns_of
+from fusion_sinks.formats.rows import CsvSink
+from map.looking import colour_at, expect, inked
 
 LAND, CLEAR, STATIONARY = [0xF1, 0xEA, 0xD6], [0, 0, 0], [0x8A, 0x7A, 0x66]
-WIDER = "view.steered = true; void view.chart.map.setView([50.745, -1.15], 13)"
-PIXELS = """([lat, lon, side, canvas]) => {
-  const { x, y } = view.chart.map.latLngToContainerPoint([lat, lon]);
-  return [...view.chart[canvas].getContext("2d").getImageData(x - (side >> 1), y - (side >> 1), side, side).data];
-}"""
+WIDER = "void view.chart.map.setView([50.745, -1.15], 13, { animate: false })"
 
 
-def colour_at(page, lat, lon, canvas="landCanvas"):
-    return page.evaluate(PIXELS, [lat, lon, 1, canvas])[:3]
-
-
-def inked(page, lat, lon):
-    return max(page.evaluate(PIXELS, [lat, lon, 13, "canvas"])[3::4]) > 100
+def ground_at(page, lat, lon):
+    return colour_at(page, lat, lon, "landCanvas")
 
 
 @pytest.fixture
@@ -52,17 +45,17 @@ def test_the_page_draws_land_sensors_and_stationary_tracks_with_no_request(page,
     page.evaluate(WIDER)
     assert len(page.requested) == 1
     expect(page.locator(".leaflet-control-attribution")).to_contain_text("© OpenStreetMap contributors")
-    assert colour_at(page, 50.727, -1.175) == LAND
-    assert colour_at(page, 50.745, -1.19) == CLEAR
-    assert colour_at(page, 50.765, -1.15, "canvas") == STATIONARY
+    assert ground_at(page, 50.727, -1.175) == LAND
+    assert ground_at(page, 50.745, -1.19) == CLEAR
+    assert colour_at(page, 50.765, -1.15) == STATIONARY
     expect(page.locator("#kinds b")).to_have_text(["0", "1", "0", "1"])
     edge = 2000 / 111_200
     places = (50.75, 50.75 + edge, 50.745, 50.745 + edge)
-    assert [inked(page, lat, -1.14) for lat in places] == [True, True, False, False]
+    assert [inked(page, lat, -1.14) for lat in places] == [True, True, True, False]  # its trail begins at the third
     page.locator("#time").fill("0")
     assert [inked(page, lat, -1.14) for lat in places] == [False, False, True, True]
     page.evaluate("void view.chart.map.setView([50.9, -1.3], 9)")
-    assert colour_at(page, 51.11, -1.31) == LAND
+    assert ground_at(page, 51.11, -1.31) == LAND
 
 
 def test_coverage_is_what_is_both_in_range_and_in_the_polygon(page, write, solent, tmp_path):
@@ -93,7 +86,7 @@ def test_the_live_map_gains_land_and_events_as_they_come(page, solent, port):
         expect(page.locator("#happenings span")).to_have_text("Track 1 has no identity")
         expect(page.locator(".leaflet-control-attribution")).to_contain_text("OpenStreetMap")
         page.evaluate(WIDER)
-        assert colour_at(page, 50.727, -1.175) == LAND
+        assert ground_at(page, 50.727, -1.175) == LAND
     finally:
         page.goto("about:blank")
         writer.close()
@@ -121,3 +114,26 @@ def test_a_file_of_tracks_has_its_events(write, harbour, tmp_path):
     path = write(CsvSink(path=tmp_path / "tracks.csv"), [*steps, replace(steps[0], time=steps[-1].time + 10)])
     events = [(event.kind, event.track_id) for step in read_steps(path) for event in step.events]
     assert events == [("unidentified", 2), ("gone_dark", 3), ("heard_again", 3)]
+
+
+def test_land_on_which_a_ship_has_reported_is_drawn_as_water(show, page, write, make_tracks, tmp_path):
+    texts = {
+        "identity": ["1", "2", "3", ""],
+        "flags": ["", "coasting", "", ""],
+        "identity_type": ["mmsi", "mmsi", "icao", ""],
+    }
+    lats = [51.1, 51.11, 51.12, 51.13]
+    steps = [make_tracks(n, lats, [-1.3 + 0.001 * n] * 4, sources="ais|radar", **texts) for n in range(20)]
+    show(steps)
+    assert [ground_at(page, lat + 4e-4, -1.29) for lat in lats] == [CLEAR, LAND, LAND, LAND]
+    chart = imread(write(PngSink(path=tmp_path / "run.png"), steps))[80:830, 130:1250, :3]
+    rows, _ = np.nonzero(np.abs(chart - to_rgb("#edf4f9")).max(axis=2) < 0.005)
+    assert len(rows) > 2000
+    assert np.quantile(rows, 0.05) > 0.85 * len(chart)
+
+
+def test_a_radar_that_holds_few_of_the_ships_is_still_what_the_picture_frames(solent, make_tracks):
+    lats, sources = [50.75, *np.linspace(50, 51.5, 40)], ["ais|radar", *["ais"] * 40]
+    ships = make_tracks(0, lats, [-1.145] * 41, identity="1", sources=sources)
+    tracks = replace(ships, heard=solent()[0].heard, sensors=solent()[0].sensors)
+    assert compose([Step.of(tracks.time, columns_of(tracks))]).focus() == pytest.approx((50.745, -1.145, 50.75, -1.14))

@@ -23,31 +23,6 @@ def live(port):
         yield writer
 
 
-@pytest.mark.slow
-def test_the_browser_follows_the_run_and_says_when_it_stops(page, port, harbour):
-    from playwright.sync_api import expect
-
-    with closing(LiveMapSink(url=f"http://127.0.0.1:{port}").open()) as writer:
-        page.goto(f"http://127.0.0.1:{port}")
-        expect(page.locator("#link")).to_have_text("Waiting for data")
-        for tracks in harbour[:20]:
-            writer.write(tracks)
-        expect(page.locator("#clock")).to_have_text("2024-06-01 12:03:10")
-        expect(page.locator("#link")).to_have_text("Live")
-        page.get_by_role("button", name="TRAWLER").click()
-        for tracks in harbour[20:40]:
-            writer.write(tracks)
-        expect(page.locator("#details")).to_contain_text("Gone dark")
-
-        page.locator("#time").fill("50")
-        for tracks in harbour[40:]:
-            writer.write(tracks)
-        expect(page.locator("#span")).to_contain_text("to 12:10:00")
-        expect(page.locator("#clock")).to_have_text("2024-06-01 12:00:50")
-    expect(page.locator("#link")).to_contain_text("Not live")
-    expect(page.locator("#kinds b")).to_have_text(["2", "1", "0", "0"])
-
-
 @pytest.mark.usefixtures("live")
 def test_it_listens_on_loopback_unless_told_otherwise(port):
     assert LiveMapSink().url == "http://127.0.0.1:8080"

@@ -6,34 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imsave
 
-from fusion_map.sinks import HtmlSink
-
-expect = pytest.importorskip("playwright.sync_api").expect
-
-BLUE, ORANGE, RED = [0x16, 0x60, 0xB8], [0xE6, 0x7E, 0x00], [0xD1, 0x11, 0x4B]
-
-
-@pytest.fixture
-def show(page, write, tmp_path):
-    def open_page(steps, **settings):
-        page.goto(write(HtmlSink(path=tmp_path / "run.html", **settings), steps).as_uri())
-
-    return open_page
-
-
-def pixel_of(page, lat, lon):
-    """Where Leaflet puts a position, which is where a base map would show it."""
-    return page.evaluate("at => view.chart.map.latLngToContainerPoint(at)", [lat, lon])
-
-
-def colour_at(page, lat, lon):
-    read = "({x, y}) => [...view.chart.pen.getImageData(x, y, 1, 1).data.slice(0, 3)]"
-    return page.evaluate(read, pixel_of(page, lat, lon))
-
-
-def listed(page, where):
-    names, values = (page.locator(f"{where} {tag}").all_text_contents() for tag in ("dt", "dd"))
-    return dict(zip(names, values, strict=True))
+from map.looking import BLUE, ORANGE, RED, colour_at, expect, listed, pixel_of
 
 
 def test_the_three_kinds_are_drawn_apart_and_follow_the_slider(page, show, harbour):
@@ -77,6 +50,7 @@ def test_a_click_on_a_target_or_its_trail_gives_details(page, show, harbour):
         "Seen by": "radar",
         "Existence": "100%",
         "Track": "3, 12:00:00 to 12:10:00",
+        "Distance": "3.0 km",
     }
     page.locator("#map").click(position=pixel_of(page, 50.0, -0.98))
     expect(page.locator("#details h3")).to_have_text("FERRY")
@@ -118,7 +92,8 @@ def test_the_page_opens_where_sensors_see_and_can_show_the_rest(page, show, make
 
 def test_search_finds_a_track_that_has_ended(page, show, harbour, make_tracks):
     show([*harbour, make_tracks(61, [], []), make_tracks(62, [], [])])
-    expect(page.locator("#targets")).to_have_text("None")
+    page.locator("#time").fill("620")
+    expect(page.locator("#more")).to_have_text("None")
     page.locator("#search").fill("0003")
     page.locator("#targets button").click()
     expect(page.locator("#details h3")).to_have_text("TRAWLER")

@@ -1,10 +1,14 @@
 import json
 import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from fusion_sinks.rows import CsvSink
+from fusion import ConfigError, Particulars
+from fusion_map.report import report
+from fusion_sinks.formats.rows import CsvSink
 
 
 def content_of(path):
@@ -27,6 +31,25 @@ def test_a_file_of_tracks_is_drawn_and_its_bad_rows_are_counted(fusion_command, 
     last = content["statuses"][str(content["rows"]["status"][61])]
     assert (last["identity"], last["name"]) == ("002350001", '=A1,"B"')
     assert {series["name"]: series["values"][0] for series in content["sourceCounts"]} == {"ais": 2, "radar": 3}
+
+
+def test_a_file_of_tracks_may_be_cut_in_time_but_not_drawn_over(tracks, tmp_path):
+    report(tracks, tmp_path / "part.html", since="2024-06-01T12:01:00Z", until="2024-06-01T12:02:05Z")
+    assert content_of(tmp_path / "part.html")["duration"] == 60
+    (tmp_path / "link.html").hardlink_to(tracks)
+    with pytest.raises(ConfigError, match="is the same file as"):
+        report(tracks, tmp_path / "link.html")
+
+
+def test_a_file_of_tracks_gives_its_claims_and_particulars(harbour, write, tmp_path):
+    said = np.array([Particulars(length_m=90, status="distress"), Particulars(), Particulars()])
+    claims = {"claimed_lat": np.array([np.nan, np.nan, 51.0]), "claimed_lon": np.array([np.nan, np.nan, -2.0])}
+    path = write(CsvSink(path=tmp_path / "tracks.csv"), [replace(harbour[0], particulars=said, **claims)])
+    report(path, tmp_path / "run.html")
+    content = content_of(tmp_path / "run.html")
+    assert (content["claims"], content["rows"]["position_std_m"]) == ({"2": [51, -2, 0]}, [20] * 3)
+    assert json.loads(content["statuses"]["0"]["particulars"]) == {"Says it is": "distress", "Size": "90 m"}
+    assert [event["kind"] for event in content["events"]] == ["distress"]
 
 
 def test_truth_of_another_day_still_gives_a_picture(fusion_command, tracks, tmp_path):

@@ -110,7 +110,7 @@ class Sluggish(fusion.Source, fusion.RangeBearing):
             yield fusion.Scan(time.time(), (0.0, 0.0), np.array([[1000.0, 45.0]]))
 
     def false_alarm_pdf(self, values, area):
-        while (FOLDER / f"{self.name}.stall").exists():
+        while len(values) == 1 and (FOLDER / f"{self.name}.stall").exists():  # its own plot, and no trial of shapes
             (FOLDER / f"{self.name}.inside").touch()
             time.sleep(0.05)
         return super().false_alarm_pdf(values, area)

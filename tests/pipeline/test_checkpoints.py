@@ -97,11 +97,11 @@ def flipped(state):
         (lambda state: state[:500], {}, 1, "is damaged: it is cut short"),
         (lambda state: b"time,lat\n", {}, 1, "is no checkpoint"),
         (lambda state: msgpack.packb(msgpack.unpackb(state) | {"version": 99}), {}, 1, "has format version 99"),
-        (bytes, {"step": 20.0}, 2, "another configuration: tracker had step unset, and now has 20.0"),
+        (bytes, {"step": 20.0}, 0, "carrying on from state; tracker had step unset, and now has 20.0"),
     ],
-    ids=["sound", "flipped", "short", "text", "newer", "foreign"],
+    ids=["sound", "flipped", "short", "text", "newer", "changed"],
 )
-def test_only_a_sound_checkpoint_of_this_configuration_is_taken(finished, change, tracker, status, said):
+def test_only_a_sound_checkpoint_is_taken(finished, change, tracker, status, said):
     bench, state, tracks = finished
     bench.configure(scene(duration=60.0), **tracker)
     (bench / "state").write_bytes(change(state))

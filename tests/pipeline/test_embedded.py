@@ -33,7 +33,8 @@ def test_it_stays_on_loopback_and_says_nothing_of_itself(bench):
     listening = set(re.findall(r"listen\(\d+<TCP(?:v6)?:\[\[?(.*?)\]?:\d+\]>", trace))
     assert addresses and listening
     assert addresses | listening <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-    assert [line.split()[0] for line in log.splitlines() if not line.startswith("compiling")][:-1] == ["ais:"]
+    said = [line.split()[0] for line in log.splitlines() if not line.startswith(("compiling", "2024-"))]  # progress
+    assert said[:-1] == ["ais:"]
 
 
 def test_it_leaves_no_process_after_ctrl_c_or_kill_and_the_run_carries_on(bench):

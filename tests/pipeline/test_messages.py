@@ -116,7 +116,7 @@ def test_input_with_nothing_usable_fails(bench):
 @pytest.mark.slow
 def test_replay_reads_what_it_cannot_recognise_once_it_is_given_the_type(fusion_command, tmp_path):
     archive(tmp_path / "in.csv", 0, header="when,mmsi,lat,lon")
-    assert "--set type=reports-csv" in fusion_command("replay", "in.csv", status=1).stderr
+    assert "no time column" in fusion_command("replay", "in.csv", status=1).stderr
     done = fusion_command("replay", "in.csv", "--set", 'columns={time="when"}', "--set", "type=reports-csv")
     assert done.stdout.count("211000999") == 9
     assert "did you mean" in fusion_command("replay", "in.csv", "--set", "type=report", status=2).stderr

@@ -133,3 +133,16 @@ def test_land_echoes_lie_on_the_shore_and_change_no_other_plot():
         assert added.sum() > 10
         lon, lat, _ = Geod(ellps="WGS84").fwd(*np.broadcast_arrays(*many.origin[::-1], *many.values[added].T[::-1]))
         assert np.abs(coastline().inland(lat, lon) - 75).max() < 300
+
+
+def test_spoofing_moves_one_ferrys_later_reports_and_nothing_else():
+    def reports(**settings):
+        scene = Simulation(scenario="harbour", **settings).scene()
+        return np.hstack(
+            [(batch.time - scene.start, batch.identity, batch.lat, batch.lon) for batch, _ in scene.reports()]
+        )
+
+    honest, spoofed = reports(), reports(spoofing=True)
+    moved = (honest != spoofed).any(axis=0)
+    assert moved.tolist() == ((honest[1] == 219900105) & (honest[0] > 17 * 60)).tolist()
+    assert 111_300 * (honest[2] - spoofed[2])[moved] == pytest.approx(1000, abs=5)

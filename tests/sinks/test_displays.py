@@ -74,7 +74,7 @@ def test_tll_gives_positions_and_losses(written):
     expected = np.concatenate([np.column_stack([tracks.lat, tracks.lon]) for tracks in STEPS])
     np.testing.assert_allclose([(t.latitude, t.longitude) for t in held], expected, rtol=0, atol=1e-6)
     said = " ".join(f"{t.target_number}{t.target_status}" for t in targets)
-    assert said == "0T 1T 0T 1T 2T 0L 1T 2T 3T 2L 1T 3T 1L 3L"
+    assert said == "1T 2T 1T 2T 3T 1L 2T 3T 4T 3L 2T 4T 2L 4L"
     assert [t.target_name for t in held[2:5]] == ["=CMD()", "<script>\"A\" & 'B'", "R  %s"]
     assert held[-1].target_name == "TRK4"
     assert held[0].timestamp.isoformat().startswith("22:13:22.5")
@@ -98,6 +98,16 @@ def test_ttm_places_targets_from_the_site_that_it_sends(written):
         assert (target.brg_ref, target.cog_unit, target.dist_unit, target.status) == ("T", "T", "N", "T")
 
 
+def test_ttm_gives_the_closest_approach_to_the_site(written):
+    geod = Geod(ellps="WGS84")
+    lon, lat, _ = geod.fwd([179.9] * 3, [-15.1] * 3, [0, 90, 0], [5000, 3000, 5000])
+    tracks = fleet(3, lat=lat, lon=lon, velocity=[[3, -4], [5, 0], [0, 0]])
+    _, nearing, leaving, still = sentences(written("ttm", [tracks]))
+    assert (float(nearing.dist_cpa), float(nearing.time_cpa)) == (round(3000 / 1852, 2), round(800 / 60, 1))
+    assert (float(leaving.dist_cpa), float(leaving.time_cpa)) == (0, -10)
+    assert (still.dist_cpa, still.time_cpa) == (None, None)
+
+
 def test_target_numbers_are_reused_and_an_excess_is_counted(make_sink):
     sink = make_sink("tll", max_targets=2)
     writer = sink.open()
@@ -105,7 +115,7 @@ def test_target_numbers_are_reused_and_an_excess_is_counted(make_sink):
         writer.write(fleet(len(ids), step, track_id=ids, name=[str(track) for track in ids]))
     writer.close()
     said = [f"{t.target_name}:{t.target_number}{t.target_status}" for t in sentences(sink.path)]
-    assert said == ["7:0T", "8:1T", "7:0L", "8:1T", "8:1T", "9:0T"]
+    assert said == ["7:1T", "8:0T", "7:1L", "8:0T", "8:0T", "9:1T"]
     assert writer.counts() == {"omitted": 2}
 
 
@@ -148,7 +158,7 @@ def test_cot_gives_a_height_where_it_is_known(written):
 
 
 def test_cot_uids_differ_between_runs_and_a_replay_can_be_fresh(written, monkeypatch):
-    monkeypatch.setattr("fusion_sinks.cot.time", SimpleNamespace(time=lambda: 1_800_000_000.25))
+    monkeypatch.setattr("fusion_sinks.formats.cot.time", SimpleNamespace(time=lambda: 1_800_000_000.25))
     runs = [events(written("cot", STEPS[1:2], uid_prefix=None, shift_to_now=True))[0] for _ in range(2)]
     assert runs[0].get("uid") != runs[1].get("uid")
     assert seconds(runs[0], "start") == 1_800_000_000.25

@@ -19,7 +19,7 @@ def port():
 
 @pytest.fixture(autouse=True)
 def _patient_but_not_for_ever(monkeypatch):
-    monkeypatch.setattr("fusion_sinks.tcp.LINGER", 30)
+    monkeypatch.setattr("fusion_sinks.transports.tcp.LINGER", 30)
     socket.setdefaulttimeout(30)
     yield
     socket.setdefaulttimeout(None)
@@ -63,13 +63,13 @@ def test_a_stalled_client_loses_whole_old_steps_and_holds_up_nobody(make_sink, p
     lines = [stalled.readline()]
     while lines[-1] != last:
         lines.append(stalled.readline())
-        assert lines[-1].count(b",") == 14
+        assert lines[-1].count(b",") == 26
     writer.close()
     assert 0 < writer.counts()["dropped"] == steps - len(lines) / ships
 
 
 def test_closing_gives_up_on_a_reader_that_never_comes(make_sink, port, monkeypatch, caplog):
-    monkeypatch.setattr("fusion_sinks.tcp.LINGER", 0.3)
+    monkeypatch.setattr("fusion_sinks.transports.tcp.LINGER", 0.3)
     writer = make_sink("msgpack", url=f"tcp://{LOOPBACK}:{port}").open()
     for tracks in STEPS:
         writer.write(tracks)
@@ -117,7 +117,7 @@ def test_udp_cuts_msgpack_into_whole_maps_and_counts_what_it_cannot_send(make_si
     writer.write(fleet(1, name=["N" * 70_000]))
     writer.write(fleet(7, ended=range(100, 110)))
     writer.close()
-    maps = [msgpack.unpackb(receiver.recv(1472)) for _ in range(4)]
+    maps = [msgpack.unpackb(receiver.recv(1472)) for _ in range(5)]
     assert [track for part in maps for track in part["track_id"]] == list(range(7))
     assert [track for part in maps for track in part["ended"]] == list(range(100, 110))
     assert writer.counts() == {"dropped": 1}

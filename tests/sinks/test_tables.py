@@ -13,14 +13,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from fusion import ConfigError, FusionError
+from fusion import ConfigError, FusionError, Particulars
+from fusion.config.targets import readings
 from fusion_sinks import fusion_sinks
-from fusion_sinks.template import Template
+from fusion_sinks.formats.template import Template
 from sinks.fleets import STEPS, fleet
 
 HEADER = (
     "time,track_id,lat,lon,speed_mps,course_deg,position_std_m,existence,"
     "identity,identity_type,identity_probability,name,sources,flags,altitude_m"
+)
+LATER = (
+    "vessel_probability,false_claim_probability,claimed_lat,claimed_lon,climb_mps,"
+    "ship_type,length_m,beam_m,call_sign,imo,status,destination"
 )
 
 
@@ -74,6 +79,26 @@ def test_altitude_is_a_number_or_is_missing(written, kind):
     assert b"nan" not in path.read_bytes().lower()
 
 
+@pytest.mark.parametrize("copies", [1, 600])
+@pytest.mark.parametrize("kind", [*READERS, "geojson"])
+def test_claims_and_particulars_are_written_where_known(written, kind, copies):
+    ferry = Particulars(ship_type="passenger", length_m=77.5, imo="9074729", destination='=A,"<B>" 5%')
+    given = {
+        "claimed_lat": [-50.1234567, np.nan],
+        "vessel_probability": [0.25, 1],
+        "particulars": [ferry, Particulars()],
+    }
+    path = written(kind, [fleet(2 * copies, **{key: column * copies for key, column in given.items()})])
+    if kind == "geojson":
+        table = pd.DataFrame(feature["properties"] for feature in json.loads(path.read_text())["features"])
+    else:
+        table = READERS[kind](path)
+    for key, expected in (("claimed_lat", [-50.1234567, np.nan]), ("length_m", [77.5, np.nan]), ("climb_mps", np.nan)):
+        np.testing.assert_allclose(pd.to_numeric(table[key])[-2:].to_numpy(float), expected, rtol=0, atol=1e-9)
+    assert list(table.vessel_probability[-2:]) == [0.25, 1]
+    assert list(table.destination[-2:]) == ["'" * (kind == "csv") + ferry.destination, ""]
+
+
 def test_geopandas_reads_parquet_as_points(written):
     table = pytest.importorskip("geopandas").read_parquet(written("parquet", STEPS))
     assert table.crs == "OGC:CRS84"
@@ -82,23 +107,33 @@ def test_geopandas_reads_parquet_as_points(written):
 
 
 def test_a_run_without_tracks_still_has_columns(written):
-    assert written("csv", []).read_text() == HEADER + "\n"
+    assert written("csv", []).read_text() == f"{HEADER},{LATER}\n"
     assert list(pd.read_parquet(written("parquet", STEPS[:1]))) == [
         *HEADER.split(",")[:-1],
         "velocity",
         "covariance",
         "altitude_m",
         "geometry",
+        *LATER.split(","),
     ]
 
 
 @settings(max_examples=60, deadline=None, database=None)
-@given(st.lists(st.integers(-(10**14), 10**14), min_size=1, max_size=9), st.sampled_from([1, 200]))
+@given(st.lists(st.integers(-(10**14), 10**14), min_size=1, max_size=9), st.sampled_from([1, 300]))
 def test_numbers_are_written_as_python_writes_them(units, copies):
     values = np.array(units * copies) / 1e7
     columns = {"lat": values, "track_id": np.abs(units * copies), "name": np.full(len(values), "%d", object)}
     text = Template("5% $lat $name $track_id\n", str).render(columns).decode()
     assert text == "".join(f"5% {unit / 1e7:.7f} %d {abs(unit)}\n" for unit in units * copies)
+
+
+@pytest.mark.parametrize("decimals", range(8))
+def test_any_decimals_and_gaps_are_written_as_python_writes_them(decimals):
+    rng = np.random.default_rng(decimals)
+    values = np.round(rng.normal(size=3000) * 10.0 ** rng.integers(-3, 8, 3000), decimals) + 0.0
+    values[rng.random(3000) < 0.2] = values[:1100] = np.nan
+    text = Template("<$x>\n", str, "null", {"x": decimals}).render({"x": values}).decode()
+    assert text.split() == [f"<{value:.{decimals}f}>".replace("nan", "null") for value in values]
 
 
 @pytest.mark.parametrize("n", [1, 100])
@@ -185,12 +220,15 @@ def test_unbuffered_standard_output_loses_nothing_when_a_write_is_cut_short(writ
         ("t.html", {}),
         ("events.csv", {"csv": {"path": "events.csv"}}),
         ("events:e.csv", {"events": {"path": "e.csv"}}),
+        ("associations:a.jsonl", {"associations": {"path": "a.jsonl"}}),
+        ("jsonl:a.csv", {"jsonl": {"path": "a.csv"}}),
+        ("parquet:a.csv", {"parquet": {"path": "a.csv"}}),
         ("events:-", {"events": {"path": "-"}}),
         ("events+udp://:1", {"events": {"url": "udp://:1"}}),
     ],
 )
 def test_a_target_picks_one_sink(target, expected):
-    assert {name: found for name, sink in fusion_sinks().items() if (found := sink.recognise(target))} == expected
+    assert dict(readings(fusion_sinks(), target)) == expected
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ def test_a_burst_of_interference_starts_no_track_and_ends_none():
 
 
 def test_past_the_limit_on_potential_targets_the_old_are_kept_and_one_warning_is_given(monkeypatch, caplog):
-    monkeypatch.setattr("fusion.algorithm.coordinator.MAX_TARGETS", 5)
+    monkeypatch.setattr("fusion.algorithm.manager.MAX_TARGETS", 5)
     scene, tracker = Scene(2), Tracker({"ais": AIS})
     for time, who in [(10, np.arange(7, 10)), (20, np.arange(10)), (30, np.arange(10))]:
         tracks = tracker.step(START + time, {"ais": [scene.reports(time, who, 1000.0 * who)]})

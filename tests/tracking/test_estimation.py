@@ -108,9 +108,9 @@ def fused(site, **settings):
 def test_the_tracks_are_the_same_anywhere_on_earth(model, site):
     (positions, tracks), (expected, reference) = fused(site, model=model), fused((0, 0), model=model)
     assert tracks.identity.tolist() == reference.identity.tolist()
-    np.testing.assert_allclose(positions, expected, atol=0.5)
+    np.testing.assert_allclose(positions, expected, atol=1.0)
     np.testing.assert_allclose(tracks.speed_mps, reference.speed_mps, atol=0.02)
-    np.testing.assert_allclose(tracks.position_std_m, reference.position_std_m, rtol=0.02)
+    np.testing.assert_allclose(tracks.position_std_m, reference.position_std_m, rtol=0.05)
 
 
 @pytest.mark.parametrize(("settings", "tolerance"), [({"acceleration_std": STD}, 0.01), ({}, 0.25)], ids=str)

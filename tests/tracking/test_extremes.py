@@ -46,7 +46,7 @@ def test_tracks_stay_finite(seed):
         tracks = tracker.step(time, {"radar": [Scan(time, origin, plots)], "ais": [reports]})
         columns = tracks.lat, tracks.lon, tracks.velocity, tracks.covariance, tracks.position_std_m, tracks.existence
         assert all(np.isfinite(column).all() for column in columns)
-        assert np.isfinite(tracker._coordinator.beliefs.existence).all()
+        assert np.isfinite(tracker._coordinator.targets.beliefs.existence).all()
         assert (np.diff(tracks.track_id) > 0).all()
         rows += len(tracks)
     assert rows

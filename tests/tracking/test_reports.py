@@ -99,7 +99,7 @@ def test_two_systems_keep_their_identities_apart(model):
         )
         tracks = tracker.step(START + time, {"ais": [ship], "adsb": [aircraft]})
     rows = zip(tracks.identity, tracks.identity_type, tracks.sources, tracks.flags, tracks.airborne, strict=True)
-    assert list(rows) == [("000000255", "mmsi", "ais", "", False), ("0000ff", "icao", "adsb", "", True)]
+    assert sorted(rows) == [("000000255", "mmsi", "ais", "", False), ("0000ff", "icao", "adsb", "", True)]
     assert tracks.track_id.tolist() == [1, 2]
 
 

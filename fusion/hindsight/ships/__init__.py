@@ -1,1 +1,1 @@
-"""Hindsight for identified reports: each ship is vetted, parted into voyages and smoothed on its own."""
+"""Each ship is taken on its own: its observations are vetted, parted into voyages and smoothed."""

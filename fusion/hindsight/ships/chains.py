@@ -12,10 +12,10 @@ from fusion.hindsight.records import vector
 from fusion.hindsight.ships.fixes import LATEST, SEARCH, length, offset
 from fusion.kernel import kernel, part
 from fusion.model.geodesy import dot, plus
+from fusion.model.timing import CLOCK_STEP
 
 HEADROOM = 1.3  # over a speed that the ship has shown
 TOP = 2.0  # times its usual speed, which no ship exceeds
-CLOCK_STEP = 70.0  # seconds
 NEAR = 800.0  # seconds at the usual speed, within which a link needs no other evidence
 STRAIGHT = 3 * 3600.0  # seconds for which holding a course is such evidence
 ENOUGH = 3  # links with no strain, after which no older one is looked for
@@ -115,26 +115,27 @@ def trace(ends: np.ndarray, previous: np.ndarray) -> np.ndarray:
 
 
 @part
-def _is_beside(fixes: np.ndarray, k: int, i: int, j: int) -> bool:
-    """Whether report k lies on the leg from i to j, where the ship was not long before or after."""
+def _lag(fixes: np.ndarray, k: int, i: int, j: int) -> float:
+    """If report k lies on the leg from i to j, and the ship was there at about that time: how long before. Else NaN."""
     leg, point = offset(fixes, i, j), offset(fixes, i, k)
     along = min(max(dot(point, leg) / (dot(leg, leg) + 1e-9), 0.0), 1.0)
-    if abs(fixes[i].time + along * (fixes[j].time - fixes[i].time) - fixes[k].time) > LATEST:
-        return False
-    return length(plus(point, -along, leg)) < 15 * math.sqrt(fixes[k].variance) + 0.05 * length(leg)
+    lag = fixes[k].time - fixes[i].time - along * (fixes[j].time - fixes[i].time)
+    beside = length(plus(point, -along, leg)) < 15 * math.sqrt(fixes[k].variance) + 0.05 * length(leg)
+    return float(lag) if beside and abs(lag) <= LATEST else math.nan
 
 
 @kernel
-def on_path(fixes: np.ndarray, suspects: np.ndarray, following: np.ndarray) -> np.ndarray:
-    """Which suspects lie where a voyage was at about that time. `following` is each report's next in one, or -1."""
-    found = np.zeros(len(suspects), np.bool_)
+def lags(fixes: np.ndarray, suspects: np.ndarray, following: np.ndarray) -> np.ndarray:
+    """By how long each suspect trails a voyage on whose path it lies, or NaN. `following` is the next in one, or -1."""
+    found = np.full(len(suspects), np.nan)
     for number, k in enumerate(suspects):
         for away in range(1, 4 * SEARCH):
             within = False
             for i in (k - away, k + away):
                 if 0 <= i < len(fixes) and abs(fixes[i].time - fixes[k].time) <= LATEST:
                     within = True
-                    found[number] |= following[i] >= 0 and _is_beside(fixes, k, i, following[i])
-            if found[number] or not within:
+                    if following[i] >= 0 and math.isnan(found[number]):
+                        found[number] = _lag(fixes, k, i, following[i])
+            if not (within and math.isnan(found[number])):
                 break
     return found

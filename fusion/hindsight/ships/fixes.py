@@ -1,4 +1,4 @@
-"""Reports as measurements, and what a ship's reports taken together say of their own worth."""
+"""Observations as measurements, and what a ship's reports taken together say of their own worth."""
 
 import math
 
@@ -15,8 +15,9 @@ STEADY = 400.0  # seconds; a passage is steady if the velocity holds for twice t
 LATEST = 6 * 3600.0  # seconds by which a report may be mistimed
 SEARCH = 4096  # reports that are looked through for an earlier one
 SAME_PLACE = 2.0  # metres, as relays round differently
-SOUND, DUPLICATE, LATE, WILD = 0, -1, -2, -3  # verdicts, which share a column with the numbers of voyages
-REASONS = {DUPLICATE: "duplicate", LATE: "late or mistimed", WILD: "wild position"}
+THINNEST = 1e-6  # the least ratio of a covariance's axes that single precision holds
+SOUND, DUPLICATE, LATE, WILD, DISPLACED, CLAIM = range(0, -6, -1)  # verdicts, which share a column with voyages
+REASONS = {DUPLICATE: "duplicate", LATE: "late or mistimed", WILD: "wild position", DISPLACED: "false position"}
 
 
 @part
@@ -30,15 +31,17 @@ def length(a: Vector) -> float:
 
 
 @kernel
-def measure(
-    reports: np.ndarray, places: np.ndarray, velocity_std: np.ndarray, time_std: np.ndarray, fixes: np.ndarray
-) -> None:
-    """Fill `fixes`. The deviations are by source."""
+def measure(reports: np.ndarray, places: np.ndarray, stated: np.ndarray, fixes: np.ndarray) -> None:
+    """Fill `fixes`. `stated` holds each source's deviations of velocity and time."""
     for k in range(len(reports)):
         report, fix = reports[k], fixes[k]
-        fix.time = report.time
-        fix.variance = report.variance
-        fix.time_std = time_std[report.source]
+        fix.time, fix.plot = report.time, report.plot
+        doubt = 1 / float(report.probability) if report.plot else 1.0  # a plot counts as much as it is probable
+        xx, xy, yy = doubt * report.covariance[0], doubt * report.covariance[1], doubt * report.covariance[2]
+        fix.variance = (xx + yy) / 2 + math.sqrt((xx - yy) ** 2 / 4 + xy**2)
+        least = THINNEST * fix.variance
+        assign(fix.covariance, (xx + least, xy, yy + least))
+        fix.time_std = stated[report.source, 1]
         assign(fix.place, at(places, k))
         speed, course = float(report.speed), math.radians(float(report.course))
         if speed == 0 or (math.isnan(course) and speed < AT_REST):
@@ -49,7 +52,7 @@ def measure(
             eastward = plus((0.0, 0.0, 0.0), speed * math.sin(course), east)
             assign(fix.velocity, plus(eastward, speed * math.cos(course), north))
         fix.speed = speed if math.isfinite(fix.velocity[0]) else math.nan
-        fix.velocity_variance = (velocity_std[report.source] * min(0.2 + speed / 2, 1.0)) ** 2  # mostly of the course
+        fix.velocity_variance = (stated[report.source, 0] * min(0.2 + speed / 2, 1.0)) ** 2  # mostly of the course
 
 
 @kernel
@@ -58,7 +61,7 @@ def _velocities_fit(fixes: np.ndarray) -> bool:
     agree = disagree = i = 0
     for j in range(1, len(fixes)):
         seconds = fixes[j].time - fixes[i].time
-        if seconds < MINUTE / 2:
+        if seconds < MINUTE / 2 or fixes[j].plot:
             continue
         moved = offset(fixes, i, j)
         said = plus(vector(fixes[i].velocity), 1.0, vector(fixes[j].velocity))
@@ -86,19 +89,21 @@ def _is_repeat(fixes: np.ndarray, j: int) -> bool:
 
 
 @kernel
-def vet(fixes: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """A verdict on each report. Also drops velocities that do not fit, and widens times that are whole minutes."""
-    verdict = np.zeros(len(fixes), np.int64)
+def vet(fixes: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A verdict on each report, and the ships whose velocities are dropped. Also widens times in whole minutes."""
+    verdict, doubted = np.zeros(len(fixes), np.int64), np.zeros(len(bounds) - 1, np.bool_)
     for ship in range(len(bounds) - 1):
         own = fixes[bounds[ship] : bounds[ship + 1]]
-        believed, rounded = _velocities_fit(own), True
+        doubted[ship], rounded = not _velocities_fit(own), True
         for j in range(len(own)):
-            rounded = rounded and own[j].time % MINUTE == 0
+            rounded = rounded and (own[j].plot > 0 or own[j].time % MINUTE == 0)
         i = 0  # the last sound one
         for j in range(len(own)):
+            if own[j].plot:
+                continue
             if rounded:
                 own[j].time_std = max(own[j].time_std, MINUTE / math.sqrt(12))
-            if not believed:
+            if doubted[ship]:
                 own[j].speed = math.nan
             if j and own[j].time == own[j - 1].time and length(offset(own, j - 1, j)) == 0:
                 verdict[bounds[ship] + j] = DUPLICATE
@@ -106,7 +111,7 @@ def vet(fixes: np.ndarray, bounds: np.ndarray) -> np.ndarray:
                 verdict[bounds[ship] + j] = LATE if _is_repeat(own, j) else SOUND
             if verdict[bounds[ship] + j] == SOUND:
                 i = j
-    return verdict
+    return verdict, doubted
 
 
 @part
@@ -131,7 +136,7 @@ def doubt_times(fixes: np.ndarray) -> None:
     squares, count = 0.0, 1
     for k in range(len(fixes)):
         i, j = before[k], after[k]
-        if i < 0 or j < 0 or before[i] < 0 or after[j] < 0 or j - i == 2:
+        if i < 0 or j < 0 or before[i] < 0 or after[j] < 0 or j - i == 2 or fixes[k].plot:
             continue
         mean = _velocity(fixes, i, j)
         if dot(mean, mean) < UNDER_WAY**2:
@@ -148,4 +153,5 @@ def doubt_times(fixes: np.ndarray) -> None:
             squares += seconds**2
             count += 1
     for k in range(len(fixes)):
-        fixes[k].time_std = max(fixes[k].time_std, math.sqrt(squares / count))
+        if not fixes[k].plot:
+            fixes[k].time_std = max(fixes[k].time_std, math.sqrt(squares / count))

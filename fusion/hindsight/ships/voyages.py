@@ -6,21 +6,26 @@ import numpy as np
 
 from fusion.hindsight.records import bounds_of
 from fusion.hindsight.ships import chains
-from fusion.hindsight.ships.fixes import LATE, WILD
+from fusion.hindsight.ships.fixes import DISPLACED, LATE, UNDER_WAY, WILD
+from fusion.model.timing import SLOWEST_INTERVAL, overdue
 
 USUAL_SPEED = np.array([13.0, 300.0])  # m/s that any ship, and any aircraft, may make
 FASTEST = 4.0  # times that, for one whose positions show it
 LEAST = 3  # reports of a voyage that has another of its identity within the longest gap
 SHARED = 0.05  # of an identity's reports that must be rivals' before it is taken as shared
 SPELL = 3600.0  # seconds of silence that end one
+STEADY = 0.25  # the share by which a feed's lead may vary, and the least share of the reports that it must give
+CROWD = 8  # the longest voyages of an identity, among which one may be another's phantom
 SAMPLES = 16  # reports of a chain that are tried against the paths of others
 
 
-def part_ships(fixes: np.ndarray, bounds: np.ndarray, airborne: np.ndarray, gap: np.ndarray) -> np.ndarray:
-    """For each report, the index of the first of its voyage, or `LATE` or `WILD`. The last two arrays are by ship."""
+def part_ships(
+    fixes: np.ndarray, bounds: np.ndarray, airborne: np.ndarray, gap: np.ndarray, decided: np.ndarray
+) -> np.ndarray:
+    """For each fix, the index of the first of its voyage, or a verdict. The last three arrays are by ship."""
     usual = USUAL_SPEED[airborne.astype(int)]
     voyage = np.repeat(bounds[:-1], np.diff(bounds))
-    for ship in np.flatnonzero(~chains.plain(fixes, bounds, usual, gap)):
+    for ship in np.flatnonzero(~(decided | chains.plain(fixes, bounds, usual, gap))):
         start, end = bounds[ship : ship + 2]
         own = _part(fixes[start:end], usual[ship], gap[ship])
         voyage[start:end] = np.where(own < 0, own, own + start)
@@ -41,8 +46,53 @@ def _part(fixes: np.ndarray, usual: float, gap: float) -> np.ndarray:
         found = _Voyages(fixes, usual, gap)
         found.take(wary=True)
     strays = np.flatnonzero(found.voyage < 0)
-    found.voyage[strays[chains.on_path(fixes, strays, found.following)]] = LATE
+    lags = chains.lags(fixes, strays, found.following)
+    found.voyage[strays[np.isfinite(lags)]] = LATE
+    if len(behind := _behind(fixes, found.voyage, strays, lags)):
+        rest = np.setdiff1d(np.arange(len(fixes)), behind)
+        again = _part(fixes[rest], usual, gap)
+        found.voyage[behind], found.voyage[rest] = LATE, np.where(again < 0, again, rest[again.clip(0)])
+    else:
+        _drop_phantoms(fixes, found.voyage, found.chains)
     return found.voyage
+
+
+def _behind(fixes: np.ndarray, voyage: np.ndarray, strays: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """The voyages' reports, if a feed is steadily ahead of them. A feed can be late, but cannot be early."""
+    early, lead = strays[lags < 0], -lags[lags < 0]
+    if len(early) < 2 * LEAST or np.ptp(np.quantile(lead, [0.25, 0.75])) > STEADY * np.median(lead):
+        return early[:0]
+    last = fixes["time"][early[-1]] + 2 * np.median(lead)  # by when it has caught up with all that the other said
+    rows = np.flatnonzero((voyage >= 0) & (np.arange(len(fixes)) > early[0]) & (fixes["time"] <= last))
+    between = len(np.unique(rows.searchsorted(early)))  # a clock that steps gives no such alternation
+    return rows if between > max(STEADY * len(rows), 2 * LEAST) else early[:0]
+
+
+def _drop_phantoms(fixes: np.ndarray, voyage: np.ndarray, found: list[np.ndarray]) -> None:
+    """Set aside the voyages that another's own transmitter sent, in place of its true positions."""
+    if len(found) < 2:
+        return
+    times, speed, north = fixes["time"], fixes["speed"], _northing(fixes)
+    for own in found[:CROWD]:
+        for other in found[:CROWD]:
+            slot = own.searchsorted(other)
+            if other is own or len(own) < LEAST or voyage[own[0]] < 0:
+                continue
+            before, after = own[(slot - 1).clip(0)], own[slot.clip(max=len(own) - 1)]
+            patience = overdue(np.minimum(np.median(np.diff(times[own])), SLOWEST_INTERVAL))
+            handover = max(times[other[0]] - times[before[0]], times[after[-1]] - times[other[-1]])
+            if 0 < slot[0] == slot[-1] < len(own) and handover < patience:
+                voyage[other] = DISPLACED
+            # Misdecoded positions come now and then, with the true speed and course.
+            alike = (np.abs(speed[other] - speed[before]) < 0.01 * speed[other]) & (speed[other] > UNDER_WAY)
+            alike &= np.abs(north[other] - north[before]) < 0.02 * speed[other]
+            if alike.mean() > 0.5 and 2 * len(other) < slot[-1] - slot[0]:
+                voyage[other] = WILD
+
+
+def _northing(fixes: np.ndarray) -> np.ndarray:
+    place = fixes["place"]
+    return np.asarray(fixes["velocity"][:, 2] * np.linalg.norm(place, axis=1) / np.hypot(*place.T[:2]).clip(1))
 
 
 def _spells(times: np.ndarray) -> int:
@@ -58,6 +108,7 @@ class _Voyages:
         self.voyage = np.full(len(fixes), WILD)
         self.following = np.full(len(fixes), -1)
         self.spans = np.empty((0, 2))
+        self.chains: list[np.ndarray] = []
 
     def take(self, wary: bool) -> list[np.ndarray]:
         """Make voyages of the reports that are left. Only wary ones may overlap others in time."""
@@ -70,6 +121,7 @@ class _Voyages:
                 self.following[chain] = np.r_[chain[1:], chain[-1]]
                 self.spans = np.vstack([self.spans, [start, end]])
                 taken.append(chain)
+        self.chains += taken
         return taken
 
     def is_near(self, chain: np.ndarray) -> np.ndarray:
@@ -93,4 +145,4 @@ class _Voyages:
         if np.where(self.is_near(chain), 1, 0.4).sum() < LEAST - 1:
             return False
         samples = chain[:: -(-len(chain) // SAMPLES)].copy()
-        return bool(chains.on_path(self.fixes, samples, self.following).mean() < 0.5)
+        return bool(np.isfinite(chains.lags(self.fixes, samples, self.following)).mean() < 0.5)

@@ -1,5 +1,6 @@
 """What a feed gives, and the queue in which that waits for a source."""
 
+import re
 import threading
 import time
 from collections import deque
@@ -9,6 +10,7 @@ from typing import NamedTuple
 POLL = 0.1  # seconds for which any wait blocks, so that it can be stopped
 MAX_WAITING = 64 << 20  # bytes
 DROPPED = "input waited too long for its source, and was lost"
+HEADINGS = re.compile(rb"[^\d\n]+\n")  # a line that may be a table's header
 _OVERHEAD = 200  # bytes that an entry takes besides its data
 
 
@@ -29,6 +31,12 @@ class Note(NamedTuple):
     times: int = 1
 
 
+class Stale(NamedTuple):
+    """Bytes that waited in a stream while this process was paused, so that nothing says when they came."""
+
+    data: bytes
+
+
 class End(NamedTuple):
     """The feed is over, as at the end of a pipe."""
 
@@ -37,14 +45,14 @@ class End(NamedTuple):
 
 @dataclass(slots=True)
 class Heard:
-    what: Datagram | Note | End
+    what: Datagram | Stale | Note | End
     sender: object = None
     """Of a UDP datagram."""
     time: float = field(default_factory=time.time)
 
     @property
     def size(self) -> int:
-        return _OVERHEAD + (len(self.what.data) if isinstance(self.what, Datagram) else 0)
+        return _OVERHEAD + (len(self.what.data) if isinstance(self.what, Datagram | Stale) else 0)
 
 
 class Backlog:

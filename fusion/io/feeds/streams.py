@@ -2,19 +2,25 @@
 
 import os
 import socket
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from math import inf
+from select import select
 from threading import Event
 
-from fusion.io.feeds.heard import POLL, Datagram, Heard, Note
+from fusion.io.feeds import gpsd
+from fusion.io.feeds.heard import HEADINGS, POLL, Datagram, Heard, Note, Stale
 from fusion.io.feeds.urls import Url
 
 Read = Callable[[], bytes | None]
 """Gives what has come, None if nothing has, and nothing at the end."""
 
+PAUSE = 3.0  # seconds; a ship goes no farther in that time than its report errs
+_DRAIN = 0.3  # seconds after a pause in which its backlog is read, with what the sender had to hold back
+_BULK, _LONGEST_DRAIN = 1 << 14, 5.0  # and longer, while it comes so many bytes at a time
 _CHUNK = 1 << 16
 _CONNECT_TIMEOUT = 10.0
 _FIRST_WAIT = 0.5  # seconds before connecting again; it doubles
@@ -30,10 +36,14 @@ def serial_port(url: str, parts: Url, stopped: Event) -> Iterator[Heard]:
     return _persist(url, partial(_port, parts), stopped, inf, _LONGEST_SERIAL_WAIT)
 
 
-def standard_input(url: str) -> Iterator[Heard]:
+def standard_input(url: str, stopped: Event) -> Iterator[Heard]:
     """Unbuffered, as Python cannot exit while a thread waits in `sys.stdin`."""
-    while data := os.read(0, _CHUNK):
-        yield Heard(Datagram(url, data, ends=False))
+
+    def read() -> bytes | None:
+        return os.read(0, _CHUNK) if sys.platform == "win32" or select([0], [], [], POLL)[0] else None
+
+    # On Windows the read blocks, and a silence cannot be told from a pause.
+    yield from _pieces(url, read, stopped, inf, inf if sys.platform == "win32" else PAUSE)
     yield Heard(Datagram(url, b"\n", ends=False))  # its last line was not cut
 
 
@@ -44,14 +54,13 @@ def _persist(
     while not stopped.is_set():
         try:
             with connect() as read:
-                heard = time.monotonic()
-                while (data := read()) != b"" and not stopped.is_set():
-                    if data:
-                        heard, wait = time.monotonic(), _FIRST_WAIT
-                        yield Heard(Datagram(url, data, ends=False))
-                    elif time.monotonic() - heard >= idle_timeout:
+                for heard in _pieces(url, read, stopped, idle_timeout, PAUSE):
+                    wait = wait if isinstance(heard.what, Note) else _FIRST_WAIT
+                    yield heard
+                    if isinstance(heard.what, Note):
                         break
-            yield Heard(Note("feed silent; reconnecting" if data is None else "connection closed; reconnecting", url))
+                else:
+                    yield Heard(Note("connection closed; reconnecting", url))
         except OSError as error:
             yield Heard(Note("cannot connect; retrying", f"{url}: {error.strerror or error}"))
         yield Heard(Datagram(url, b"", ends=True))
@@ -59,11 +68,48 @@ def _persist(
         wait = min(2 * wait, longest)
 
 
+def _pieces(url: str, read: Read, stopped: Event, idle_timeout: float, pause: float) -> Iterator[Heard]:
+    """Until the stream ends. A `Note` says that it has been silent for too long.
+
+    No read waits for long, so one that ends `pause` after the last means that the process was paused. A stream does not
+    say when its bytes came, so its backlog is then stale. A first line that may be a header is spared.
+    """
+    heard, awake, woke = time.monotonic(), time.time(), -inf
+    is_first, is_cut = True, False
+    while (data := read()) != b"" and not stopped.is_set():
+        now = time.time()  # unlike the monotonic clock, it counts a machine's sleep
+        if now > awake + pause:
+            woke = now
+        awake = now
+        if not data:
+            if time.monotonic() - heard >= idle_timeout:
+                yield Heard(Note("feed silent; reconnecting", url))
+            continue
+        heard = time.monotonic()
+        if now < woke + (_LONGEST_DRAIN if is_cut and len(data) >= _BULK else _DRAIN):
+            kept, _, data = data.partition(b"\n") if is_first and HEADINGS.match(data) else (b"", b"", data)
+            if not is_cut:
+                yield Heard(Datagram(url, kept, ends=True))
+            yield Heard(Stale(data))
+            is_cut = True
+        else:
+            yield Heard(Datagram(url, data, ends=False))
+            is_cut, woke = False, -inf
+        is_first = False
+
+
 @contextmanager
 def _connection(parts: Url) -> Iterator[Read]:
+    is_gpsd: bool | None = None
+
     def read() -> bytes | None:
+        nonlocal is_gpsd
         try:
-            return connection.recv(_CHUNK)
+            data = connection.recv(_CHUNK)
+            if is_gpsd is None and (is_gpsd := bool(gpsd.GREETING.match(data))):
+                with suppress(OSError):
+                    connection.sendall(gpsd.WATCH)
+            return gpsd.without_replies(data) or None if is_gpsd and data else data
         except TimeoutError:
             return None
         except OSError:

@@ -18,6 +18,8 @@ OVERFLOW = "datagrams came faster than they were read, and were lost"
 SHARED = "another program has this port too, so only broadcasts are sure to reach both"
 _SOCKET_BUFFER = 4 << 20
 _SO_MEMINFO, _MEMINFO = 55, struct.Struct("9I")  # a Linux socket's counters; the ninth is of drops
+_SO_TIMESTAMP = {"linux": 29, "darwin": 0x400}.get(sys.platform)  # Python has no name for it
+_TIMEVAL = struct.Struct("li" if sys.platform == "darwin" else "ll")
 _ANY = ("0.0.0.0", "::")
 
 
@@ -40,14 +42,26 @@ def _receive(listener: socket.socket, url: str, stopped: Event) -> Iterator[Hear
         counted, count_due = 0, 0.0
         while not stopped.is_set():
             with suppress(OSError):  # a timeout; or, on Windows, a datagram that was too long
-                data, sender = listener.recvfrom(1 << 16)
+                data, sender, arrived = _datagram(listener)
                 if data:
-                    yield Heard(Datagram(url, data, ends=True), sender)
+                    yield Heard(Datagram(url, data, ends=True), sender, arrived)
             if time.monotonic() > count_due:
                 count_due = time.monotonic() + POLL
                 if lost := (_dropped(listener) - counted) % 2**32:  # the counter wraps
                     counted += lost
                     yield Heard(Note(OVERFLOW, url, lost))
+
+
+def _datagram(listener: socket.socket) -> tuple[bytes, object, float]:
+    """With its sender, and the kernel's time of its arrival, which holds even if this process was paused."""
+    if sys.platform == "win32":
+        return *listener.recvfrom(1 << 16), time.time()
+    data, extras, _, sender = listener.recvmsg(1 << 16, 64)
+    for level, _, value in extras:
+        if level == socket.SOL_SOCKET and len(value) >= _TIMEVAL.size:
+            seconds, microseconds = _TIMEVAL.unpack_from(value)
+            return data, sender, seconds + microseconds / 1e6
+    return data, sender, time.time()
 
 
 def _bind(listener: socket.socket, url: str, parts: Url) -> None:
@@ -56,6 +70,8 @@ def _bind(listener: socket.socket, url: str, parts: Url) -> None:
     many = group or is_broadcast(host)
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
+        if _SO_TIMESTAMP:
+            listener.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
         if many or host in _ANY:
             for option in filter(None, (socket.SO_REUSEADDR, getattr(socket, "SO_REUSEPORT", None))):
                 listener.setsockopt(socket.SOL_SOCKET, option, 1)

@@ -51,6 +51,8 @@ class Column:
     units: Mapping[str, float] = field(default_factory=dict)
     usual_unit: Mapping[str, str] = field(default_factory=dict)
     """By spelling, for numbers that are given none. Otherwise they are taken as they are."""
+    incidental: bool = False
+    """Whether a row may end before it, and a table have two of it, with no complaint."""
 
     @cached_property
     def headings(self) -> dict[str, tuple[int, str, str]]:
@@ -84,8 +86,9 @@ TIME = Column(
 )
 DATE = Column("date date_utc utc_date", "text")
 """Under the key `date`, it completes times of day."""
-LAT = Column("lat latitude", units=ANGLE)
-LON = Column("lon longitude long lng", units=ANGLE)
+_ON_EARTH = ANGLE | {"e5": 1e-5, "e6": 1e-6, "e7": 1e-7, "ais": 1 / 600_000}
+LAT = Column("lat latitude", units=_ON_EARTH)
+LON = Column("lon longitude long lng", units=_ON_EARTH)
 ALTITUDE = Column(
     "altitude geo_altitude alt_geom alt baro_altitude alt_baro flight_level",
     units=_HEIGHT,

@@ -17,6 +17,10 @@ MAX_TITLE = 50  # lines above a header
 SEPARATORS = ",;\t| "
 
 
+class NoTable(ConfigError):
+    """The file has not even one known heading."""
+
+
 class Place(NamedTuple):
     """Where a column is, and how its heading is written."""
 
@@ -38,6 +42,10 @@ class Header:
     def columns(self) -> dict[str, Column]:
         """Those of the schema that the table has."""
         return {key: column for key, column in self.schema.columns.items() if key in self.places}
+
+    @property
+    def essential(self) -> list[Place]:
+        return [self.places[key] for key, column in self.columns.items() if not column.incidental]
 
     @property
     def missing(self) -> list[str]:
@@ -69,6 +77,16 @@ def find(name: str, lines: list[bytes], schemas: Sequence[Schema], dialect: Dial
 def among(name: str, headings: list[str], schemas: Sequence[Schema], dialect: Dialect) -> Header:
     """The same for a table that names its own columns. It has no separator."""
     return _first_fit(name, [("", headings, 0)], mapped(schemas, dialect), dialect, None)
+
+
+def fit(headings: Iterable[str], schemas: Sequence[Schema], dialect: Dialect) -> tuple[int, bool]:
+    """The first schema that has all it needs but for the time, and whether that is missing. Less is better."""
+    given = list(headings)
+    for rank, schema in enumerate(schemas):
+        places = _places(given, list(map(plain, given)), schema, dialect)
+        if schema.required.keys() <= {*places, "time"}:
+            return rank, "time" not in places
+    return len(schemas), True
 
 
 def _first_fit(
@@ -136,24 +154,28 @@ def _check(where: str, header: Header, names: list[str], dialect: Dialect) -> No
     for heading in filter(None, dialect.columns.values()):
         if plain(heading) not in names:
             raise ConfigError(f"{where}: columns names {heading!r}, but the header is {_shown(header)}")
-    for place in header.places.values():
+    for place in header.essential:
         heading = header.headings[place.position]
         if header.headings.count(heading) > 1:
             raise ConfigError(f"{where}: two columns are called {heading!r}; rename one")
 
 
 def _not_found(name: str, first: bytes | None, near: list[Header]) -> ConfigError:
-    best = min(near, key=lambda header: (not header.places, len(header.missing), -len(header.places)), default=None)
+    best = min(near, key=_nearness, default=None)
     if best and (best.places or first is None):
         lacking = " or ".join(best.missing)
         remedy = f'name yours, as in columns = {{ {best.missing[0]} = "My heading" }}'
         return ConfigError(f"{name}:{best.lines or 1}: no {lacking} column among {_shown(best)}; {remedy}")
     if first is None or b"\0" in first or first.startswith(b"<?xml"):
-        return ConfigError(f"{name}: this is not a CSV, JSON Lines or Parquet file; save it as one")
-    return ConfigError(
+        return NoTable(f"{name}: this is not a CSV, JSON, XLSX or Parquet file; save it as one")
+    return NoTable(
         f"{name}: no known heading in its first {MAX_TITLE} lines, which begin {decode(first[:60], None)!r}; "
         "name its headings with columns, or give the missing ones with header"
     )
+
+
+def _nearness(header: Header) -> tuple[int, ...]:
+    return not header.places, len(header.missing), -len(header.places)
 
 
 def _shown(header: Header) -> str:

@@ -14,6 +14,7 @@ from fusion.io.tables.header import Header, split
 from fusion.tally import Tally
 
 MAX_RECORD_LINES = 10  # a quoted cell may hold line breaks
+BLANK_ROW = "blank row"
 
 
 class Kind(Enum):
@@ -57,12 +58,12 @@ class Typed(Protocol):
         """None if the column holds anything else."""
 
 
-Records = tuple[np.ndarray, dict[str, np.ndarray | Cells | Instants]]
-"""Each record's line within the block, from 0, and the columns."""
+Records = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray | Cells | Instants]]
+"""Each record's line within the block, from 0; its place among the source's records, from 1; and the columns."""
 
 
-def at_once(block: Block, header: Header, types: dict[str, Kind], decimal: str) -> Records | None:
-    """None unless every line is one record whose cells are all of the given types."""
+def at_once(block: Block, header: Header, types: dict[str, Kind], decimal: str, tally: Tally) -> Records | None:
+    """None unless every line is one record whose cells are all of the given types. If so, they are counted as read."""
     import pyarrow as pa
     import pyarrow.csv
 
@@ -96,7 +97,14 @@ def at_once(block: Block, header: Header, types: dict[str, Kind], decimal: str) 
         return None
     if table.num_rows != len(ends) or table.column(0).num_chunks != 1:
         return None
-    return np.arange(len(ends)), {key: _column(table[name].chunk(0), types[key]) for key, name in names.items()}
+    columns = {key: _column(table[name].chunk(0), types[key]) for key, name in names.items()}
+    return np.arange(len(ends)), numbered(len(ends), tally), columns
+
+
+def numbered(count: int, tally: Tally) -> np.ndarray:
+    """Count some records as read, and return their places."""
+    tally.read += count
+    return np.arange(tally.read - count, tally.read) + 1
 
 
 def _column(array: Any, kind: Kind) -> np.ndarray | Cells | Instants:
@@ -127,24 +135,26 @@ def _or_nan(array: Any, values: np.ndarray) -> np.ndarray:
 
 
 def one_by_one(block: Block, header: Header, encoding: str | None, tally: Tally) -> Records:
-    """Lines that are no records are counted here."""
-    width, needed = len(header.headings), 1 + max(place.position for place in header.places.values())
-    lines, records = [], []
+    """Every record is counted as read, and those that cannot be cut into the columns are left out here."""
+    width, needed = len(header.headings), 1 + max(place.position for place in header.essential)
+    lines, numbers, records = [], [], []
 
     def where(line: int) -> str:
         return block.where(block.first_line + line)
 
     def reject(reason: str, line: int) -> None:
-        tally.read += 1
         tally.reject(reason, where(line))
+        tally.leave_out(reason, tally.read)
 
     for line, size, cells in _records(block.data.split(b"\n")[:-1], header):
+        if size <= MAX_LINE and len(cells) < 2 and not any(cells):
+            continue
+        tally.read += 1
         if size > MAX_LINE:
             reject(TOO_LONG, line)
         elif not any(cells):
-            continue
+            tally.skip(BLANK_ROW)
         elif not _has_number(cells[:needed]) and _is_header(where(line), cells, header, encoding):
-            tally.read += 1
             tally.skip("header")
         elif any(cells[width:]):
             reject("more cells than headings", line)
@@ -152,9 +162,10 @@ def one_by_one(block: Block, header: Header, encoding: str | None, tally: Tally)
             reject("fewer cells than headings", line)
         else:
             lines.append(line)
-            records.append(cells + [b""] * (needed - len(cells)))
-    places = header.places.items()
-    return np.array(lines, int), {key: Cells.of(record[at.position] for record in records) for key, at in places}
+            numbers.append(tally.read)
+            records.append(cells + [b""] * (width - len(cells)))
+    columns = {key: Cells.of(record[at.position] for record in records) for key, at in header.places.items()}
+    return np.array(lines, int), np.array(numbers, int), dict(columns)
 
 
 def _has_number(cells: list[bytes]) -> bool:

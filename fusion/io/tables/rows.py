@@ -28,6 +28,8 @@ class Rows:
     tally: Tally
     kept: np.ndarray
     """The rows that have been neither rejected nor skipped."""
+    records: np.ndarray
+    """Each row's place among the source's records, from 1."""
 
     def __contains__(self, key: str) -> bool:
         return key in self.header.places
@@ -37,12 +39,13 @@ class Rows:
         return self.texts[key].map() if self.header.columns[key].kind == "text" else self.numbers[key]
 
     def batch(self, schemas: Sequence[Schema]) -> Batch:
-        """The sound rows, with every column that any of the schemas has."""
+        """The sound rows, with every column that any of the schemas has, and their `records`."""
         self.require(*(key for key in self.header.schema.required if self.header.columns[key].kind != "text"))
         columns = {"time": self["time"]}
         for key, column in (item for schema in schemas for item in schema.columns.items()):
             blank = np.array("", object) if column.kind == "text" else np.nan
             columns[key] = self[key] if key in self else np.full(len(self.kept), blank)
+        columns.setdefault("records", self.records)
         return Batch(**columns)[self.kept]
 
     def altitudes(self, bare_is_metres: bool = False) -> np.ndarray | None:
@@ -57,6 +60,14 @@ class Rows:
             )
             return None
         return np.where((self["altitude"] > -1000) & (self["altitude"] < 1e5), self["altitude"], np.nan)
+
+    def within(self, key: str, least: float, most: float, values: np.ndarray | None = None) -> np.ndarray:
+        """An optional column, or `values` made from it. A bad cell is noted and becomes NaN, and its row is kept."""
+        values = self[key] if values is None else values
+        bad = (values < least) | (values > most)
+        if (counted := bad & self.kept).any():
+            self.tally.note(f"unreadable {key}; position used without it", self.where(counted, key), counted.sum())
+        return np.where(bad, np.nan, values)
 
     def require(self, *keys: str, unless: np.ndarray | None = None) -> None:
         """Reject the rows that lack one of these numbers."""
@@ -76,11 +87,21 @@ class Rows:
         if rows.any() and (rows := rows & self.kept).any():
             where = "" if reason in self.tally.examples else self.where(rows, key)
             self.tally.reject(reason, where, int(rows.sum()))
+            self._leave_out(rows, reason)
             self.kept &= ~rows
 
-    def skip(self, rows: np.ndarray, reason: str) -> None:
-        self.tally.skip(reason, (rows & self.kept).sum())
+    def skip(self, rows: np.ndarray, reason: str, observed: bool = True) -> None:
+        """Rows that hold no observation are not `observed`, and have no place in the associations."""
+        rows = rows & self.kept
+        self.tally.skip(reason, rows.sum())
+        if observed:
+            self._leave_out(rows, reason)
         self.kept &= ~rows
+
+    def _leave_out(self, rows: np.ndarray, reason: str) -> None:
+        if self.tally.itemised:
+            times = self.numbers["time"][rows] if "time" in self.numbers else np.nan
+            self.tally.leave_out(reason, self.records[rows], np.where(np.isfinite(times), times, np.nan))
 
     def warn(self, event: str) -> None:
         """Say something of the file as a whole, once."""

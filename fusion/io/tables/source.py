@@ -2,10 +2,10 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -13,25 +13,28 @@ from pydantic import PrivateAttr
 from fusion.errors import ConfigError, FusionError
 from fusion.io import files
 from fusion.io.blocks import Block
-from fusion.io.ordering import Batch, by_time, in_time_order
+from fusion.io.ordering import Batch, Sortable, by_time, in_time_order
 from fusion.io.sources import FilesOrFeed
 from fusion.io.tables.columns import Schema
 from fusion.io.tables.dialect import Dialect
 from fusion.io.tables.formats import open_table, read_table
 from fusion.io.tables.formats.arrow import open_arrow
-from fusion.io.tables.formats.json_lines import JsonLines, is_json
-from fusion.io.tables.header import Header, find, mapped
+from fusion.io.tables.formats.json_table import JsonTable
+from fusion.io.tables.formats.json_values import is_json
+from fusion.io.tables.header import Header, NoTable, find, mapped
+from fusion.io.tables.records import numbered
 from fusion.io.tables.rows import Rows
 from fusion.io.tables.table import Table
-from fusion.io.vetting import FeedClock
+from fusion.io.vetting import FeedClock, Span
 from fusion.tally import Tally
 
 _GRACE = 0.5  # seconds for which a feed may add rows of one time
+_STRAY = "time far from all the others"
 _WORDS = re.compile(rb"(?m)^([^\d\n]*\n)")
 
 
 class TableSource(FilesOrFeed, Dialect):
-    """A source that reads a table from CSV, JSON Lines or Parquet files, or from a live feed of lines."""
+    """A source that reads a table from CSV, JSON, Excel or Parquet files, or from a live feed of lines."""
 
     schemas: ClassVar[Sequence[Schema]]
     """The forms that the table may take. The first that its header fits is used."""
@@ -56,11 +59,24 @@ class TableSource(FilesOrFeed, Dialect):
         source = cls.model_construct(path=path, **given)
         mapped(cls.schemas, source)
         try:
-            with files.opened(path) as members:
-                headers = (open_table(name, stream, cls.schemas, source, Tally(), live)[0] for name, stream in members)
-                return next(headers, None)
+            return source._first_header(path, live)
         except FusionError:
             return None
+
+    @classmethod
+    def why_not(cls, path: Path, settings: dict[str, Any]) -> str | None:
+        """Why a file was not recognised, such as the one heading that it lacks; None if it is no such table at all."""
+        given = {key: value for key, value in settings.items() if key in Dialect.model_fields}
+        try:
+            cls.model_construct(path=path, **given)._first_header(path, live=False)
+        except FusionError as error:
+            return None if isinstance(error, NoTable) else str(error)
+        return None
+
+    def _first_header(self, path: Path, live: bool) -> Header | None:
+        with files.opened(path) as members:
+            headers = (open_table(name, stream, self.schemas, self, Tally(), live)[0] for name, stream in members)
+            return next(headers, None)
 
     def check_input(self) -> None:
         list(self.first_rows())
@@ -87,22 +103,45 @@ class TableSource(FilesOrFeed, Dialect):
             return self._heard(tally)
         return read_table(self.path, self.schemas, tally, self)
 
+    def in_order(self, batches: Iterable[Sortable], tally: Tally) -> Iterator[Sortable]:
+        """As `in_time_order`, but a few rows that are dated a year or more from all the others are rejected."""
+        span = Span()
+
+        def watched(batch: Sortable) -> Sortable:
+            span.add(batch.time)
+            return batch
+
+        for batch in in_time_order(map(watched, batches), tally):
+            first, last = span.limits()
+            if (stray := (batch.time < first) | (batch.time > last)).any():
+                times, records = batch.time[stray], getattr(batch, "records", None)
+                where = f"{self.name or 'the table'}, dated {np.datetime64(int(times[0]), 's')}"
+                if records is not None:
+                    where += f", record {records[stray][0]}"
+                    tally.leave_out(_STRAY, records[stray], times)
+                tally.reject(_STRAY, where, len(times))
+                batch = cast(Sortable, batch[~stray])
+            if len(batch):
+                yield batch
+
     def moments(self, tally: Tally) -> Iterator[dict[str, np.ndarray] | None]:
         """The columns of the rows that share each time, in order of time; and None whenever a feed has no more.
 
         A row that lacks a required number is rejected. A column that the table lacks is NaN, or empty text.
+        Under `records` is each row's place among the source's, for `Scan.records`.
         """
         batches = (rows.batch(self.schemas) if rows else None for rows in self.rows(tally))
         if not self.live:
-            for batch in in_time_order(filter(None, batches), tally):
+            for batch in self.in_order(filter(None, batches), tally):
                 yield from map(vars, _moments(batch))
             return
         clock, heard = FeedClock(str(self.url), tally), 0.0
         held: list[Batch] = []
         for arrived in batches:
+            now = tally.arrived or time.time()
             if arrived:
-                held, heard = _moments(by_time(Batch.concatenate([*held, arrived]))), time.monotonic()
-            while len(held) > (time.monotonic() < heard + _GRACE):  # the newest may have more rows to come
+                held, heard = _moments(by_time(Batch.concatenate([*held, arrived]))), now
+            while len(held) > (now < heard + _GRACE):  # the newest may have more rows to come
                 moment = held.pop(0)
                 yield vars(moment) | {"time": np.repeat(clock.times(moment.time[:1]), len(moment))}
             yield None
@@ -112,7 +151,7 @@ class TableSource(FilesOrFeed, Dialect):
         table, blocks = None, next(self.lines(tally))
         for origin, number, data in blocks:
             if table is None and is_json(data):
-                reader = JsonLines(origin, self.schemas, self, tally, live=True)
+                reader = JsonTable(origin, self.schemas, self, tally, live=True)
                 for block in chain([Block(origin, number, data)], blocks):
                     yield from reader.heard(block)
                     yield None
@@ -133,8 +172,8 @@ class TableSource(FilesOrFeed, Dialect):
 
 
 def _reject_early(tally: Tally, where: str, count: int) -> None:
-    tally.read += count
     tally.reject("row before any header", where, count)
+    tally.leave_out("row before any header", numbered(count, tally))
 
 
 def _moments(batch: Batch) -> list[Batch]:

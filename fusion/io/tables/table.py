@@ -38,18 +38,27 @@ class Table:
         clean = None
         if self._layout and block.data:
             decimal = "," if "," in self._layout.decimals.values() else "."
-            clean = records.at_once(block, self._header, self._layout.types, decimal)
+            clean = records.at_once(block, self._header, self._layout.types, decimal, self._tally)
         rows = self._converted(
             block, *clean or records.one_by_one(block, self._header, self._dialect.encoding, self._tally)
         )
-        if clean and (maybe_blank := np.isnan(next(iter(rows.numbers.values())))).any():  # pyarrow keeps blank rows
-            content = block.data.split(b"\n")
-            rows.kept[maybe_blank] = [bool(content[line].strip(b' \t,;|"')) for line in rows.lines[maybe_blank]]
-        self._tally.read += int(rows.kept.sum())
+        if clean and (maybe_blank := np.isnan(next(iter(rows.numbers.values())))).any():
+            self._drop_blanks(rows, np.flatnonzero(maybe_blank))
         return rows
 
-    def typed_rows(self, block: Block, lines: np.ndarray, typed: records.Typed) -> Rows:
-        """From values that have types already. A text column that holds numbers is given as both."""
+    def _drop_blanks(self, rows: Rows, suspects: np.ndarray) -> None:
+        """pyarrow keeps them. A row of empty cells is a record, as it is to pandas, and an empty line is none."""
+        content = rows.block.data.split(b"\n")
+        blank, empty = np.zeros((2, len(rows.kept)), bool)
+        blank[suspects] = [not content[line].strip(b' \t,;|"') for line in suspects]
+        empty[suspects] = [not content[line].strip(b" ") for line in suspects]
+        self._tally.read -= int(empty.sum())
+        rows.records -= np.cumsum(empty)
+        rows.kept &= ~empty
+        rows.skip(blank, records.BLANK_ROW, observed=False)
+
+    def typed_rows(self, block: Block, lines: np.ndarray, numbers: np.ndarray, typed: records.Typed) -> Rows:
+        """From records, counted already, whose values have types. A text column of numbers is given as both."""
         if self._layout is None:
             self._study(lambda position: typed.sample(position, SAMPLE_ROWS), block.origin)
         columns: dict[str, Any] = {}
@@ -61,16 +70,15 @@ class Table:
                 both[key] = values
             fits = kind == "time" if isinstance(values, records.Instants) else values is not None and not is_text
             columns[key] = values if fits else typed.cells(place.position)
-        rows = self._converted(block, lines, columns)
+        rows = self._converted(block, lines, numbers, columns)
         rows.numbers |= both
-        self._tally.read += len(lines)
         return rows
 
     def _study(self, sample: Callable[[int], list[str]], name: str) -> None:
         self._header = with_best_time(self._header, sample, self._dialect, name, self._tally, self._live)
         self._layout = study(self._header, sample, self._dialect, name, self._tally)
 
-    def _converted(self, block: Block, lines: np.ndarray, columns: dict[str, Any]) -> Rows:
+    def _converted(self, block: Block, lines: np.ndarray, places: np.ndarray, columns: dict[str, Any]) -> Rows:
         texts = {key: self._text(key, c, block) for key, c in columns.items() if isinstance(c, records.Cells)}
         numbers = {key: column for key, column in columns.items() if key not in texts}
         with np.errstate(all="ignore"):
@@ -79,7 +87,10 @@ class Table:
                     numbers[key] = self._times(key, numbers.get(key), texts, block) if len(lines) else np.empty(0)
                 elif column.kind != "text":
                     numbers[key] = self._quantities(key, numbers.get(key), texts)
-        return Rows(self._header, block, lines, numbers, texts, self._tally, np.ones(len(lines), bool))
+        rows = Rows(self._header, block, lines, numbers, texts, self._tally, np.ones(len(lines), bool), places)
+        if "time" in self._clocks:
+            rows.reject(self._clocks["time"].ahead(numbers["time"]), "time in the future, unlike the others", "time")
+        return rows
 
     def _text(self, key: str, cells: records.Cells, block: Block) -> Text:
         joined, encoding = b"\n".join(cells.values), self._dialect.encoding
@@ -104,7 +115,7 @@ class Table:
 
     def _times(self, key: str, values: Any, texts: dict[str, Text], block: Block) -> np.ndarray:
         if key not in self._clocks:
-            self._clocks[key] = Clock(block.origin, self._header, key, self._dialect, self._live)
+            self._clocks[key] = Clock(block.origin, self._header, key, self._dialect, self._tally, self._live)
         clock = self._clocks[key]
         if values is None:
             times = clock.from_text(texts[key], self._decimal(key), texts.get("date"))
@@ -112,4 +123,4 @@ class Table:
             times = clock.from_local(values.seconds) if values.local else values.seconds
         else:
             times = clock.from_numbers(values, texts.get("date"))
-        return clock.credible(np.where((times < 0) | (times > LATEST), UNREADABLE, times), self._tally)
+        return clock.credible(np.where((times < 0) | (times > LATEST), UNREADABLE, times))

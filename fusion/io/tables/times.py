@@ -11,11 +11,12 @@ from fusion.io.dates import DAY, EPOCH, LATEST, YEAR_LAST, midnight, offsets_at,
 from fusion.io.tables.cells import EMPTY, UNREADABLE, Text, is_blank, number
 from fusion.io.tables.dialect import Dialect
 from fusion.io.tables.header import Header
-from fusion.io.vetting import UNSET, unrolled
+from fusion.io.vetting import UNSET, ahead, unrolled
 from fusion.tally import Tally
 
 _SPREADSHEET_EPOCH = 25569  # the serial number of 1970's first day
 _GPS_EPOCH = 315_964_800
+_AT_MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM) ?(Z|UTC|[-+][\d:]+)?$")  # a date kept as a time
 HHMMSS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d([.,]\d+)?")
 
 
@@ -30,7 +31,8 @@ def _with_colons(text: str) -> str:
 class Clock:
     """Reads one file's times, a block after another. What is ambiguous raises `ConfigError`."""
 
-    def __init__(self, name: str, header: Header, key: str, dialect: Dialect, live: bool) -> None:
+    def __init__(self, name: str, header: Header, key: str, dialect: Dialect, tally: Tally, live: bool) -> None:
+        self._tally = tally
         place = header.places[key]
         self._name, self._heading, self._date, self._live = name, header.headings[place.position], dialect.date, live
         self._ticks = header.columns[key].units.get(place.unit, 0)
@@ -39,7 +41,8 @@ class Clock:
         self._zone = zone(dialect.timezone)
         self._last_clock, self._days = np.nan, 0
         self._begun = False
-        self._newest = np.nan
+        self._oldest = self._newest = np.nan
+        """Of the blocks' usual times."""
         self._doubt = ""
         self._packed: bool | None = None
         """Whether 120059 is 12:00:59. The first time decides: seconds since midnight never have six digits."""
@@ -87,20 +90,25 @@ class Clock:
                 self._doubt = f"the time {example!r} has no date; set one, as in date = 2024-03-01"
         return self._vetted(times)
 
-    def credible(self, times: np.ndarray, tally: Tally) -> np.ndarray:
+    def credible(self, times: np.ndarray) -> np.ndarray:
         """Beside sound times, those of a clock that was not set are unreadable, and an old GPS's are put right."""
         known = times[np.isfinite(times)]
         if self._live or not len(known):  # a feed is held against this machine's clock
             return times
         if np.isnan(self._newest) and (np.abs(known - _GPS_EPOCH) < 2 * DAY).all():
             raise ConfigError(f"{self._name}: its times are in January 1980, where a GPS starts before it has a fix")
-        if 2 * (known > time.time() + DAY).sum() > len(known):
-            tally.note("times are in the future; check the clock, the unit and date_order", self._name)
-        times = unrolled(times, np.r_[known, self._newest], self._name, tally)
-        self._newest = np.fmax(self._newest, np.median(known[:: len(known) // 100 + 1]))
+        if 2 * (known > time.time() + DAY).sum() > len(known) and not self._oldest < time.time():
+            self._tally.note("times are in the future; check the clock, the unit and date_order", self._name)
+        times = unrolled(times, np.r_[known, self._newest], self._name, self._tally)
+        usual = np.median(known[:: len(known) // 100 + 1])
+        self._oldest, self._newest = np.fmin(self._oldest, usual), np.fmax(self._newest, usual)
         if self._newest > UNSET or ((known > UNSET) & (known < time.time())).sum() >= 3:
             return np.where((times < 30 * DAY) | (np.abs(times - _GPS_EPOCH) < 30 * DAY), UNREADABLE, times)
         return times
+
+    def ahead(self, times: np.ndarray) -> np.ndarray:
+        """Which are in the future, unlike the file's others."""
+        return np.zeros(len(times), bool) if self._live else ahead(times, self._oldest)
 
     def _vetted(self, times: np.ndarray) -> np.ndarray:
         """A doubt at the start is about the file. Among sound times, it is only a damaged line."""
@@ -127,6 +135,7 @@ class Clock:
                 self._order = "day-first" if day_first > month_first else "month-first"
 
     def _midnight(self, text: str) -> float:
+        text = _AT_MIDNIGHT.sub("", text)
         found = YEAR_LAST.fullmatch(text)
         if found and (self._order is None or (len(found[4]) == 2 and not self._order_given)):
             self._doubt = f'the date {text} can be read in two ways; set date_order to "day-first" or "month-first"'
@@ -148,7 +157,9 @@ class Clock:
             wall[known] += DAY * days
             self._last_clock, self._days = clocks[known][-1], days[-1]
         else:
-            now = time.time() + (datetime.now(self._zone).utcoffset() or timedelta()).total_seconds()
+            now = (self._tally.arrived or time.time()) + (
+                datetime.now(self._zone).utcoffset() or timedelta()
+            ).total_seconds()
             wall = clocks + DAY * np.round((now - clocks) / DAY)
         return self.from_local(wall, offsets)
 

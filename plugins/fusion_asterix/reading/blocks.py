@@ -23,6 +23,8 @@ _READ_BYTES = 1 << 18
 
 class Block(NamedTuple):
     data: bytes
+    read: int
+    """The tally's count when it was found, which leaves out the blocks that wait with it to be decoded."""
     origin: str
     """A feed's URL, or such as `radar.ast, byte`."""
     place: int | None = None
@@ -46,7 +48,11 @@ def in_feed(arrivals: Iterable[list[Datagram]], tally: Tally) -> Iterator[list[B
     framer = Framer()
     for arrived in arrivals:
         frames = [(frame, piece.origin) for piece in arrived for frame in framer.frames(piece.data, piece.ends)]
-        yield [block for frame, origin in frames if _is_wanted(frame, block := Block(frame.data, origin), tally)]
+        yield [
+            block
+            for frame, origin in frames
+            if _is_wanted(frame, block := Block(frame.data, tally.read, origin), tally)
+        ]
 
 
 def _in_stream(name: str, data: bytes, stream: BinaryIO, tally: Tally) -> Iterator[Block]:
@@ -54,7 +60,7 @@ def _in_stream(name: str, data: bytes, stream: BinaryIO, tally: Tally) -> Iterat
     while data:
         following = stream.read(_READ_BYTES)
         for frame in framer.frames(data, ends=not following):
-            if _is_wanted(frame, block := Block(frame.data, origin, frame.offset), tally):
+            if _is_wanted(frame, block := Block(frame.data, tally.read, origin, frame.offset), tally):
                 yield block
         data = following
 
@@ -69,7 +75,7 @@ def _in_capture(name: str, magic: bytes, stream: BinaryIO, tally: Tally) -> Iter
             if not framer.found and frame.data[0] not in CATEGORIES:
                 tally.read += 1
                 tally.skip(OTHER_TRAFFIC)
-            elif _is_wanted(frame, block := Block(frame.data, origin, number, time), tally):
+            elif _is_wanted(frame, block := Block(frame.data, tally.read, origin, number, time), tally):
                 yield block
 
     try:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fusion_adsb.sbs import NOT_ICAO
 from fusion_asterix.reading.records import SERVICE, Records
 from fusion_asterix.wire.fields import Fields, either
 
@@ -16,9 +17,12 @@ COASTED = "the sender's own extrapolation"
 GHOST = "marked by the sender as false"
 TRACK_END = "end of the sender's track"
 
+_FALSE_REPLIES = (1, 2, 4, 10)  # in I048/030: a reflection, a side lobe, the second time around and a phantom
+_ANONYMOUS = 3  # in I021/040, the first type of address that is neither an aircraft's nor a vehicle's own
+
 # Metres within which 95 % of positions lie, by ADS-B's categories of poor accuracy. Better ones state only a bound.
 _NACP = {1: 18520, 2: 7408, 3: 3704, 4: 1852, 5: 926, 6: 556, 7: 185}
-_NUCP = {1: 18520, 2: 9260, 3: 1852, 4: 926, 5: 463}
+_NUCP = {1: 18520, 2: 9260, 3: 1852, 4: 926, 5: 463, 6: 185}
 _SIGMAS_IN_95 = 2.45
 
 
@@ -81,8 +85,8 @@ def _adsb(fields: Fields) -> dict[str, np.ndarray]:
     first_version = ~fields.any_set("210/VN")  # later transponders put integrity in the place of NUCp
     nucp = either(fields["090/PA"], np.where(first_version, fields["090/NUCPNIC"], np.nan))
     return {
-        "time": fields.first("071", "073", "077", "030"),
-        "address": _address(fields["080"]),
+        "time": fields.first("071", "073", "075", "077", "030"),
+        "address": _address(fields["080"]) + NOT_ICAO * (fields["040/ATP"] >= _ANONYMOUS),
         "lat": fields.first("131/LAT", "130/LAT"),
         "lon": fields.first("131/LON", "130/LON"),
         "altitude": either(fields["145"] * FLIGHT_LEVEL, fields["140"] * FOOT),
@@ -113,15 +117,18 @@ def _radar(fields: Fields) -> dict[str, np.ndarray]:
     reasons = {
         TEST: fields.any_set("020/SIM", "020/TST", "020/RAB"),
         COASTED: fields["020/TYP"] == 0,
-        GHOST: fields.any_set("170/GHO"),
+        GHOST: fields.any_set("170/GHO") | fields.lists("030", _FALSE_REPLIES),
     }
+    rho = np.where(fields.any_set("020/ERR") & (fields["040/RHO"] > 255.99), np.inf, fields["040/RHO"])
+    x, y = fields["042/X"] * NAUTICAL_MILE, fields["042/Y"] * NAUTICAL_MILE
+    is_slant = fields.has("170") & ~fields.any_set("170/TCC")  # x and y are in the radar's plane, not on the ground
     return {
         "time": fields["140"],
         "address": _address(fields["220"]),
-        "range": fields["040/RHO"] * NAUTICAL_MILE,
-        "azimuth": fields["040/THETA"],
-        "x": fields["042/X"] * NAUTICAL_MILE,
-        "y": fields["042/Y"] * NAUTICAL_MILE,
+        "range": either(rho * NAUTICAL_MILE, np.where(is_slant, np.hypot(x, y), np.nan)),
+        "azimuth": either(fields["040/THETA"], np.where(is_slant, np.degrees(np.arctan2(x, y)) % 360, np.nan)),
+        "x": x,
+        "y": y,
         "altitude": either(_mode_c(fields), fields["110/3DH"] * FOOT),
         "on_surface": np.isin(fields["230/STAT"], (1, 3)),
         "name": fields.text("240"),

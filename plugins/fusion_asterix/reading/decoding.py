@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,14 +39,17 @@ class Decoder:
             if refused:
                 sound &= [sender(blocks[number].data) not in refused for number in numbers]
             for number in numbers[~sound]:
-                self._tally.read += 1
                 self._tally.reject(refused.get(sender(blocks[number].data), DAMAGED), blocks[number].where)
             tables.append(records_of(fields)[sound[fields.block]])
             origins.append(numbers[fields.block[sound[fields.block]]])
         origin = np.concatenate(origins)
         order = np.argsort(origin, kind="stable")
-        self._tally.read += len(order)
-        return Records.concatenate(tables)[order], origin[order]
+        origin = origin[order]
+        counts = np.maximum(np.bincount(origin, minlength=len(blocks)), 1)  # a damaged block is one record
+        self._tally.read += int(counts.sum())
+        before = np.array([block.read for block in blocks], int) + np.cumsum(counts) - counts
+        places = before[origin] + np.arange(len(origin)) - origin.searchsorted(origin) + 1
+        return replace(Records.concatenate(tables)[order], record=places), origin
 
     def _edition(self, key: bytes) -> str:
         return self._named.get(key[0]) or self._found.get(key) or newest(key[0])
@@ -71,7 +75,7 @@ class Decoder:
         sent = defaultdict(list)
         for block in blocks:
             sent[sender(block.data)].append(block.data)
-        better = {key: fitting(sent[key], self._edition(key)) for key in sorted(senders)}
+        better = {key: fitting(sent[key], self._edition(key), key[0] in self._named) for key in sorted(senders)}
         return {key: edition for key, edition in better.items() if edition}
 
     def _refusal(self, category: int, edition: str) -> str:

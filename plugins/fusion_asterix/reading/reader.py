@@ -1,5 +1,6 @@
 """Blocks into the dated records that one source has chosen."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from fusion import Tally
 from fusion_asterix.reading.blocks import Block
 from fusion_asterix.reading.clock import DAY, Calendar, LiveClock, lone, nearest
 from fusion_asterix.reading.decoding import Decoder
+from fusion_asterix.reading.partial import Joiner
 from fusion_asterix.reading.records import Records
 
 _REMEMBERED = 20_000  # at least so many records, to tell copies by
@@ -45,6 +47,7 @@ class Reader:
         self.undated = False
         """Whether a record had no date. It is then left in 1970."""
         self._choice, self._clock, self.tally = choice, clock, tally
+        self._joiner = Joiner()
 
     def records(self, blocks: Sequence[Block]) -> Records:
         """Targets and service messages. All but the targets are counted as unused."""
@@ -60,20 +63,24 @@ class Reader:
         times[dated] = self._dated(records.time[dated], np.array([block.captured for block in blocks])[origin[dated]])
         wild = np.zeros(len(records), bool)
         wild[timed & chosen] = lone(times[timed & chosen])
+        records = self._joiner.joined(replace(records, time=times))
         is_target = records.unused == ""
+        is_placed = ~(records.is_service | (np.isnan(records.range) & np.isnan(records.lat) & np.isnan(records.x)))
         faults = {
             "no valid time": ~timed,
             "time far from its neighbours'": wild,
             "position out of range": (np.abs(records.lat) > 90) | (np.abs(records.lon) > 180),
-            "no position": is_target & np.isnan(records.range) & np.isnan(records.lat) & np.isnan(records.x),
+            "no position": is_target & (~is_placed | ((records.lat == 0) & (records.lon == 0))),
         }
         for reason, rows in faults.items():
             if len(found := np.flatnonzero(rows & chosen)):
                 self.tally.reject(reason, blocks[origin[found[0]]].where, len(found))
+                records.leave_out(reason, rows & chosen & is_placed, self.tally)
                 chosen &= ~rows
-        for reason in records.unused[chosen & ~is_target]:
-            self.tally.skip(reason)
-        return replace(records, time=times)[chosen & (is_target | records.is_service)]
+        for reason, count in Counter(records.unused[chosen & ~is_target]).items():
+            self.tally.skip(reason, count)
+            records.leave_out(reason, (records.unused == reason) & chosen & is_placed, self.tally)
+        return records[chosen & (is_target | records.is_service)]
 
     def _dated(self, of_day: np.ndarray, captured: np.ndarray) -> np.ndarray:
         if self._clock:
@@ -102,4 +109,5 @@ class Copies:
             if len(self._newer) > _REMEMBERED:
                 self._older, self._newer = self._newer, set()
         self._tally.skip("duplicate", int(copy.sum()))
+        records.leave_out("duplicate", copy, self._tally)
         return records[~copy]

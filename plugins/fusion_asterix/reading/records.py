@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fusion import Tally
 from fusion.io import Batch
 
 SERVICE = "service message"
 _BLANK = {"unused": np.array("", object), "name": np.array("", object), "north": False, "on_surface": False}
+_BLANK |= {"record": 0}
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Records(Batch):
     track: np.ndarray
     """The sender's own number for the target."""
     range: np.ndarray
-    """Along the line of sight."""
+    """Along the line of sight; infinite if it is more than its item can hold."""
     azimuth: np.ndarray
     lat: np.ndarray
     lon: np.ndarray
@@ -39,11 +41,17 @@ class Records(Batch):
     period: np.ndarray
     unused: np.ndarray
     """Why it is no observation of a target; empty if it is one."""
+    record: np.ndarray
+    """Its place among the source's records."""
 
     @staticmethod
     def of(time: np.ndarray, **given: np.ndarray) -> "Records":
         blank = {key: np.full(len(time), _BLANK.get(key, np.nan)) for key in Records.__annotations__}
         return Records(time, **(blank | given))
+
+    def leave_out(self, reason: str, rows: np.ndarray, tally: Tally) -> None:
+        if tally.itemised:
+            tally.leave_out(reason, self.record[rows], self.time[rows])
 
     @property
     def is_service(self) -> np.ndarray:

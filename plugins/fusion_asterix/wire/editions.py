@@ -32,17 +32,25 @@ def first_fitting(block: bytes) -> Layout | None:
     return next((tried for tried in layouts if fits(tried, block)), None)
 
 
-def fitting(blocks: Sequence[bytes], assumed: str) -> str | None:
-    """The edition that most of one sender's blocks fit, if the assumed one does not; the newest of equals."""
-    category, tried = blocks[0][0], blocks[:: len(blocks) // _TRIED + 1]
+def fitting(blocks: Sequence[bytes], assumed: str, named: bool = False) -> str | None:
+    """An edition that fits one sender's blocks better than the assumed one; the newest of equals.
 
-    def share(edition: str) -> float:
+    Editions may differ in one rare item, so the blocks that do not fit are tried apart. One that the user has `named`
+    stands while most blocks fit it.
+    """
+    category = blocks[0][0]
+
+    def share(edition: str, some: Sequence[bytes]) -> float:
+        tried = some[:: len(some) // _TRIED + 1]
         return sum(fits(layout(category, edition), block) for block in tried) / len(tried)
 
-    if share(assumed) >= _MOST:
+    misfits = [block for block in blocks if not fits(layout(category, assumed), block)]
+    if not misfits or (named and share(assumed, blocks) >= _MOST):
         return None
-    best = max(editions(category), key=share)
-    return best if share(best) >= _MOST else None
+    least = max(share(assumed, blocks), _MOST)
+    better = [edition for edition in editions(category) if share(edition, blocks) >= least]
+    best = max(better, key=lambda edition: share(edition, misfits), default=assumed)
+    return best if share(best, misfits) >= _MOST else None
 
 
 def sender(block: bytes) -> bytes:

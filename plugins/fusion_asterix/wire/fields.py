@@ -76,6 +76,16 @@ class Fields:
     def any_set(self, *paths: str) -> np.ndarray:
         return np.any([self[path] > 0 for path in paths], axis=0)
 
+    def lists(self, item: str, codes: Sequence[int]) -> np.ndarray:
+        """Whether an item that is a chain of seven-bit codes holds any of these."""
+        found, rows = np.zeros(len(self), bool), np.flatnonzero(self.has(item))
+        at = self._offset[rows] + self._starts[rows, self.layout.items.get(item, 0)]
+        while len(rows):
+            octets = self._octets[at]
+            found[rows] |= np.isin(octets >> 1, codes)
+            rows, at = rows[octets & 1 == 1], at[octets & 1 == 1] + 1
+        return found
+
     def text(self, *paths: str) -> np.ndarray:
         """Eight characters of ICAO's six-bit alphabet, as `str` objects. Empty if any is not in it."""
         codes, which = np.unique(np.nan_to_num(self.first(*paths)).astype(np.int64), return_inverse=True)

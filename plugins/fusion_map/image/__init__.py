@@ -2,6 +2,7 @@
 
 import textwrap
 import warnings
+from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,19 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fusion import Event
-from fusion_map.image.chart import COLOURS, FAINT, INK, RED, RULE, SEA, SHIP, Chart, plain
-from fusion_map.image.ground import MAST
-from fusion_map.picture import KINDS, Picture, headline
+from fusion_map.activities import COLOURS as ACTIVITIES
+from fusion_map.happenings import headline
+from fusion_map.image.chart import COLOURS, FAINT, INK, RED, RULE, SHIP, Chart
+from fusion_map.image.ground import MAST, SEA, plain
+from fusion_map.image.overlays import (
+    ACTIVITY_SIZES,
+    draw_activities,
+    draw_alarms,
+    draw_claims,
+    draw_clutter,
+    draw_zones,
+)
+from fusion_map.picture import KINDS, Picture
 
 STYLE = {
     "font.size": 9,
@@ -40,7 +51,12 @@ def save_image(picture: Picture, path: Path, land: bool | Path | None = None) ->
         present = picture.rows[picture.rows["time"] == picture.end]
         chart = Chart(figure.add_axes((LEFT, BOTTOM, WIDTH, HEIGHT), facecolor=SEA), picture)
         chart.draw_ground(picture.lands(land))
+        draw_clutter(chart, picture)
+        draw_zones(chart, picture)
         chart.draw_history()
+        draw_activities(chart, picture)
+        draw_claims(chart, present)
+        draw_alarms(chart, picture, present)
         chart.draw_targets(present)
         chart.draw_events(_draw_legend(figure, picture, present))
         _draw_counts(figure, picture)
@@ -71,6 +87,9 @@ def _draw_legend(figure: Figure, picture: Picture, present: np.ndarray) -> list[
         handles.append(Line2D([], [], color=cloud.colour, **symbol))
     labels = [f"{name}: {count:,} at the end" for name, count in zip(KINDS, counts, strict=True)]
     labels += [f"{plain(cloud.name)}: {cloud.total:,}" for cloud in clouds]
+    for kind, count in Counter(one.kind for one in picture.activities).items():
+        handles.append(Line2D([], [], marker="o", ls="", ms=ACTIVITY_SIZES[kind], mfc="white", mec=ACTIVITIES[kind]))
+        labels.append(f"{kind.title()}s: {count:,}")
     left = LEFT + WIDTH + 0.012
     legend = figure.legend(
         handles, labels, loc="upper left", bbox_to_anchor=(left - 0.008, BOTTOM + HEIGHT), labelspacing=0.7

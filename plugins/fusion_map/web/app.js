@@ -1,42 +1,86 @@
 // What the viewer has chosen, and the parts that show it.
 
+const EVIDENCE = 500; // metres around an event that a click on it shows, at least
+const LEAD_UP = 300; // seconds before it
+
 class View {
   time = 0;
-  trail = Infinity;
+  /** Whether the viewer has moved the map. */
+  steered = false;
+  chosenTrail = Infinity;
   selected = null;
+  /** How the selected track is known from one picture to the next: its run, number and identity. */
+  sought = null;
+  /** The time of the point on its trail that was clicked. */
+  point = null;
   event = null;
   shore = [];
   /** Layers switched on or off, by colour and name, which outlast a live update. */
   choices = new Map();
 
   constructor(options) {
+    this.live = options.live;
     this.chart = new Chart(this, options);
     this.panel = new Panel(this);
-    this.events = new EventList(this);
+    this.lists = [new EventList(this, "events", "totalEvents"), new EventList(this, "activities", "totalActivities")];
     this.timeline = new Timeline(this);
-    this.chart.map.on("click", ({ containerPoint }) => this.select(this.chart.pick(containerPoint)));
+    this.link = options.live ? new Link(this, options) : null;
+    this.parts = [this.chart, this.panel, new Details(this), ...this.lists, new TargetList(this), this.timeline];
+    this.chart.map.on("click", ({ containerPoint }) => {
+      const { track = null, time = null, activity } = this.chart.pick(containerPoint) ?? {};
+      if (activity) this.recall(activity);
+      else this.select(track, null, time);
+    });
   }
 
   get atEnd() {
     return !this.run || this.time >= this.run.duration;
   }
 
-  /** Show a run, or a later state of it. A viewer who has gone back in time stays there. */
+  /** Seconds of the past to draw. Evidence is not to be lost among all that went before. */
+  get trail() {
+    if (!this.event) return this.chosenTrail;
+    if ("since" in this.event) return 1.5 * Math.abs(this.time - this.event.since);
+    const heard = this.selected && this.run.target(this.selected, this.event.time).heard;
+    return Math.max(LEAD_UP, this.time - (heard ?? this.event.time) + LEAD_UP / 2);
+  }
+
+  /** Show a run, or a later state of it. A viewer who has gone back in time stays there, while the history holds it. */
   load(content) {
     const [before, following] = [this.run, this.atEnd];
     const run = (this.run = new Run(content));
-    this.selected = run.tracks.find((track) => track.id === this.selected?.id) ?? null;
+    const same = before?.name === run.name;
+    const carried = (time) => (same && time !== null && time + before.start >= run.start ? time + before.start - run.start : null);
+    this.event = (same && run.events.find(({ id }) => id === this.event?.id)) || null;
+    this.point = carried(this.point);
+    this.find();
     const count = `${number(run.tracks.length)} track${run.tracks.length === 1 ? "" : "s"}`;
     const [first, last] = [run.stamp(0), run.stamp(run.duration)];
     const sameDay = first.slice(0, 10) === last.slice(0, 10);
     byId("span").textContent = run.start ? `${first} to ${last.slice(sameDay ? 11 : 0)} UTC · ${count}` : "";
-    this.panel.load();
-    this.events.load();
-    this.timeline.load();
-    this.seek(following ? run.duration : this.time + before.start - run.start);
+    for (const part of [this.panel, ...this.lists, this.timeline]) part.load();
+    this.seek(this.live ? (following ? null : carried(this.time)) ?? run.duration : run.opening());
     this.chart.map.invalidateSize();
     // A live picture fills up over its first minutes, so follow it until the viewer takes the map in hand.
-    if (!before?.bounds || (!this.steered && !this.chart.holds(run.focus))) this.chart.fit(run.focus);
+    if (!this.steered && !(same && before.bounds && this.chart.holds(run.focus))) this.chart.frame(run.focus);
+  }
+
+  /** A tracker that has restarted gives its numbers to other ships, so then only an identity says who was selected. */
+  find() {
+    const { run, sought } = this;
+    const same = sought?.run === run.name;
+    const matches = (track) => (same ? track.id === sought.id : this.identityOf(track) === sought.identity);
+    this.selected = ((same || sought?.identity) && run.tracks.findLast(matches)) || null;
+    if (this.selected) this.remember();
+  }
+
+  identityOf({ last }) {
+    return this.run.statuses[this.run.rows.status[last]].identity;
+  }
+
+  remember() {
+    const { run, selected } = this;
+    this.sought = selected && { run: run.name, id: selected.id, identity: this.identityOf(selected) };
   }
 
   loadShore(sheets) {
@@ -50,11 +94,14 @@ class View {
   seek(time) {
     this.time = time > this.run.duration - 1e-3 ? this.run.duration : Math.max(0, time);
     this.targets = this.run.at(this.time);
+    this.alarms = this.run.events.filter((event) => event.time <= this.time + 1e-3 && this.time + 1e-3 < event.until);
     this.draw();
   }
 
   draw() {
-    for (const part of [this.chart, this.panel, this.events, this.timeline]) part.draw();
+    this.wanted = this.targets.filter(({ status }) => this.shows(this.run.kinds[status.kind]));
+    for (const part of this.parts) part.draw();
+    this.link?.draw();
   }
 
   shows(layer) {
@@ -66,54 +113,32 @@ class View {
     this.draw();
   }
 
-  select(track, event = null) {
-    Object.assign(this, { selected: track, event });
+  select(track, event = null, point = null) {
+    Object.assign(this, { selected: track, event, point });
+    this.remember();
     this.draw();
-    if (track && !event) byId("details").scrollIntoView({ block: "nearest" });
   }
 
   /** Select a track and go to it, in time as well if it is not present. */
   visit(track) {
-    const target = this.run.target(track, this.time);
-    if (!target.present) this.seek(track.to);
-    this.bringIntoView(this.run.target(track, this.time));
+    if (!this.run.target(track, this.time).present) this.seek(track.to);
+    const { lat, lon } = this.run.target(track, this.time);
+    if (!this.chart.inView(this.chart.place({ lat, lon }))) this.chart.map.panTo([lat, lon], { animate: false });
     this.select(track);
   }
 
-  /** Go to an event's time and place, and select its track. */
+  /** Go to an event's time, and show its place with whatever else it tells of. An alarm may be older than the history. */
   recall(event) {
+    const { run } = this;
+    const track = run.tracks.find(({ id }) => id === event.track_id) ?? null;
     this.timeline.play(false);
-    this.seek(event.time);
-    if (event.lat !== null) this.bringIntoView(event);
-    this.select(this.run.tracks.find(({ id }) => id === event.track_id) ?? null, event);
-  }
-
-  bringIntoView({ lat, lon }) {
-    if (!this.chart.inView(this.chart.place({ lat, lon }))) this.chart.map.panTo([lat, lon], { animate: false });
-  }
-}
-
-/** Ask for the next picture only when the last is drawn, so that a slow browser skips pictures and queues none. */
-async function follow(view) {
-  for (const type of ["pointerdown", "wheel", "keydown"]) addEventListener(type, () => (view.steered = true), true);
-  let seen = "";
-  let shoreName = "";
-  while (true) {
-    const link = { hidden: false, className: "", textContent: "Live" };
-    try {
-      const reply = await fetch(`picture.json?seen=${seen}`, { signal: AbortSignal.timeout(30000) });
-      if (reply.status !== 204) view.load(await reply.json());
-      seen = reply.headers.get("Picture");
-      if (view.run.shoreName !== shoreName) {
-        view.loadShore(await (await fetch("shore.json", { signal: AbortSignal.timeout(60000) })).json());
-        shoreName = view.run.shoreName;
-      }
-      if (!view.run.start) link.textContent = "Waiting for data";
-    } catch {
-      Object.assign(link, { className: "lost", textContent: "Not live: the tracker has stopped or is out of reach" });
-    }
-    Object.assign(byId("link"), link);
-    await new Promise((wake) => setTimeout(wake, 1000));
+    this.seek(event.time < 0 ? run.duration : event.time);
+    this.select(track, event);
+    if (event.lat === null) return;
+    const target = track && run.target(track, this.time);
+    const heard = target && target.heard !== null && run.target(track, target.heard);
+    const places = [event, otherPlace(event), target, heard].filter(Boolean);
+    this.chart.zoomTo(places, Math.max(EVIDENCE, event.radius_m, 90 * target?.speed || 0));
   }
 }
 
@@ -121,4 +146,9 @@ const options = JSON.parse(document.body.dataset.options);
 const view = new View(options);
 view.loadShore(JSON.parse(byId("shore").textContent));
 view.load(JSON.parse(byId("content").textContent));
-if (options.live) follow(view);
+view.link?.follow();
+try {
+  keepChoices(view);
+} catch {
+  // The browser gives this page no storage.
+}

@@ -1,6 +1,7 @@
 // What lies under the traffic: the land, and each sensor's place and coverage.
 
 const [LAND, SHORE, UNCHARTED] = ["#f1ead6", "#b3a683", "#e3e6e9"];
+const VISIBLE = 20; // pixels across water that shows from under the trails on it
 const EARTH_RADIUS = 6371000;
 
 /** Sheets of land, widest first, with their rings ready to draw. */
@@ -12,10 +13,11 @@ function unpackSheets(sheets) {
 /** The land has a canvas of its own, which is not drawn again when only the time changes. */
 function drawLand(chart, sheets) {
   const { landCanvas: canvas, size, scale, middle } = chart;
+  const { run } = chart.view;
   const place = `${size} ${scale} ${middle.x} ${middle.y} ${devicePixelRatio}`;
   L.DomUtil.setPosition(canvas, chart.map.containerPointToLayerPoint([0, 0]));
-  if (canvas.place === place && canvas.sheets === sheets) return;
-  Object.assign(canvas, { place, sheets });
+  if (canvas.place === place && canvas.sheets === sheets && canvas.run === run) return;
+  Object.assign(canvas, { place, sheets, run });
   const pen = chart.cleared(canvas);
   if (!sheets.length) return;
   // Beyond the widest sheet nothing is known, and it must not pass for sea.
@@ -50,6 +52,30 @@ function drawLand(chart, sheets) {
     }
     pen.restore();
   }
+  if (boxes.some(({ lands }) => lands.length)) carveWater(chart, pen);
+}
+
+/** The coastline calls rivers and docks land. Where ships have sailed and reported, it is rubbed out. */
+function carveWater(chart, pen) {
+  const { tracks, rows, water } = chart.view.run;
+  const [least, most] = water.map((metres) => metres * chart.metre(chart.map.getCenter().lat));
+  const lineWidth = Math.max(least, Math.min(most, VISIBLE));
+  if (lineWidth < 1) return;
+  Object.assign(pen, { globalCompositeOperation: "destination-out", lineCap: "round", lineWidth });
+  for (const { first, last } of tracks) {
+    pen.beginPath();
+    for (let row = first, from = null; row <= last; row++) {
+      const to = rows.afloat[row] ? chart.row(row) : null;
+      const ends = row === last || !rows.afloat[row + 1];
+      if (to && from && !ends && Math.abs(to.x - from.x) + Math.abs(to.y - from.y) < lineWidth / 4) continue;
+      if (to && chart.mayShow(from ?? to, to, lineWidth)) {
+        pen.moveTo((from ?? to).x, (from ?? to).y);
+        pen.lineTo(to.x + 0.01, to.y); // a line of no length is not drawn
+      }
+      from = to;
+    }
+    pen.stroke();
+  }
 }
 
 /** Points [lat, lon] all round a place, at a distance. */
@@ -74,22 +100,23 @@ function drawMast(pen, colour) {
   pen.fillRect(-2, -1.5, 4, 4);
 }
 
-function drawSite(chart, { name, colour, range, polygon, path }, labelled) {
+/** Where a sensor is at the chosen time. */
+function placeOf({ path }, time) {
+  const now = Math.max(0, after(path.time, time) - 1);
+  return { now, lat: path.lat[now], lon: path.lon[now] };
+}
+
+/** The edge of what it sees, which is both in range and in its polygon; and its trail, if it moves. */
+function drawCoverage(chart, site) {
   const { pen, view } = chart;
-  const now = Math.max(0, after(path.time, view.time) - 1);
-  const place = { lat: path.lat[now], lon: path.lon[now] };
-  const at = chart.place(place);
-  const outline = (points) => {
-    const line = new Path2D();
-    let east = 0;
-    for (const [lat, lon] of points) {
-      east += wrap(lon - place.lon - east, 360);
-      line.lineTo(at.x + (east / 360) * chart.scale, chart.y(worldY(lat)));
-    }
-    return line;
+  const { colour, range, polygon, path } = site;
+  const place = placeOf(site, view.time);
+  const line = (points) => {
+    const made = new Path2D();
+    for (const { x, y } of chart.outline([[place.lat, place.lon], ...points]).slice(1)) made.lineTo(x, y);
+    return made;
   };
-  // It sees what is both in range and in its polygon.
-  const limits = [range ? circleAround(place, range) : [], polygon].filter((points) => points.length).map(outline);
+  const limits = [range ? circleAround(place, range) : [], polygon].filter((points) => points.length).map(line);
   for (const limit of limits) {
     pen.save();
     for (const other of limits) if (other !== limit) pen.clip(other);
@@ -98,11 +125,23 @@ function drawSite(chart, { name, colour, range, polygon, path }, labelled) {
     pen.stroke(limit);
     pen.restore();
   }
+  const wake = path.lat.map((lat, i) => [lat, path.lon[i]]).slice(after(path.time, view.time - view.trail), place.now + 1);
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 2.5 });
+  pen.stroke(line(wake.reverse()));
+}
+
+function drawSite(chart, site, labelled) {
+  const { pen } = chart;
+  const at = chart.place(placeOf(site, chart.view.time));
   if (!chart.inView(at)) return;
   pen.save();
   pen.translate(at.x, at.y);
-  drawMast(pen, colour);
-  Object.assign(pen, { strokeStyle: "#ffffffd0", lineWidth: 3, textAlign: "center", font: `bold ${pen.font}` });
-  if (labelled) for (const paint of ["strokeText", "fillText"]) pen[paint](name.slice(0, 24), 0, -12);
+  drawMast(pen, site.colour);
+  pen.restore();
+  chart.taken.push(L.bounds(at.subtract([9, 9]), at.add([9, 9])));
+  const name = site.name.slice(0, 24);
+  pen.save();
+  pen.font = `bold ${pen.font}`;
+  if (labelled) chart.write(name, at.x - pen.measureText(name).width / 2, at.y - 12, site.colour);
   pen.restore();
 }

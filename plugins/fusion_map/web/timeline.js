@@ -1,22 +1,17 @@
 // Counts over time, and the controls that choose the time.
 
-const DAY = 86400;
 const TICK_SECONDS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, DAY];
+const TICK_PIXELS = 72; // the widest label
 const PLAY_SECONDS = 40;
-
-function shape(tag, attributes, ...children) {
-  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.append(...children);
-  return made;
-}
 
 class Timeline {
   constructor(view) {
     this.view = view;
     byId("time").oninput = ({ target }) => view.seek(target.valueAsNumber);
-    byId("trail").onchange = ({ target }) => Object.assign(view, { trail: Number(target.value) }).draw();
+    byId("trail").onchange = ({ target }) => Object.assign(view, { chosenTrail: Number(target.value) }).draw();
     byId("play").onclick = () => this.play(!this.playing);
+    this.scale = element("div", { className: "ticks" });
+    new ResizeObserver(() => view.run && this.ticks()).observe(this.scale);
   }
 
   play(playing) {
@@ -40,8 +35,9 @@ class Timeline {
     const { run } = this.view;
     byId("time").max = run.duration;
     this.lanes = [this.lane("Tracks", run.trackCounts), ...run.sourceCounts.map((one) => this.lane(one.name, [one]))];
-    const ticks = element("div", { className: "lane" }, element("span"), this.ticks());
+    const ticks = element("div", { className: "lane" }, element("span"), this.scale);
     byId("lanes").replaceChildren(...this.lanes.map((lane) => lane.row), ticks);
+    this.ticks();
   }
 
   /** Series stacked on one another. */
@@ -64,18 +60,18 @@ class Timeline {
 
   ticks() {
     const { run } = this.view;
-    const gap = TICK_SECONDS.find((seconds) => run.duration / seconds < 9) ?? DAY * Math.ceil(run.duration / 8 / DAY);
+    const least = run.duration / Math.max(1, Math.min(9, this.scale.clientWidth / TICK_PIXELS));
+    const gap = TICK_SECONDS.find((seconds) => seconds > least) ?? DAY * Math.ceil(least / DAY);
     const label = (time) => {
       const [date, clock] = run.stamp(time).split(" ");
       if (gap >= DAY) return date;
       if (run.duration > DAY) return `${date.slice(5)} ${clock.slice(0, 5)}`;
       return gap < 60 ? clock : clock.slice(0, 5);
     };
-    const ticks = element("div", { className: "ticks" });
+    this.scale.replaceChildren();
     for (let time = Math.ceil(run.start / gap) * gap - run.start; time < run.duration; time += gap) {
-      ticks.append(element("span", { style: `left: ${(100 * time) / run.duration}%` }, label(time)));
+      this.scale.append(element("span", { style: `left: ${(100 * time) / run.duration}%` }, label(time)));
     }
-    return ticks;
   }
 
   draw() {

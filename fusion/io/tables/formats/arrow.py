@@ -1,9 +1,6 @@
 """Parquet files and Arrow tables. A point geometry gives `lat` and `lon`."""
 
-import json
-import math
 import shutil
-import struct
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,17 +10,18 @@ import numpy as np
 
 from fusion.errors import ConfigError
 from fusion.io.blocks import Block
+from fusion.io.meter import check_expansion
 from fusion.io.tables.columns import LAT, LON, Schema, plain
 from fusion.io.tables.dialect import Dialect
+from fusion.io.tables.formats.geometry import Geometry, find_geometry
 from fusion.io.tables.header import Header, among
-from fusion.io.tables.records import Cells, Instants, cells_of, floats_of
+from fusion.io.tables.records import Cells, Instants, cells_of, floats_of, numbered
 from fusion.io.tables.rows import Rows
 from fusion.io.tables.table import Table
 from fusion.tally import Tally
 
 BATCH_ROWS = 1 << 16
-_GEOMETRY = ("geometry", "geom", "wkb_geometry")
-_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("place", "<f8", 2)])
+_ROW_BYTES = 32  # at least, when it is unpacked
 Opened = tuple[Header, Iterator[Rows]]
 
 
@@ -35,7 +33,9 @@ def open_parquet(name: str, stream: Any, schemas: Sequence[Schema], dialect: Dia
         shutil.copyfileobj(packed, stream)
     with _readable(name):
         file = pyarrow.parquet.ParquetFile(stream)
-        return _open(name, file.schema_arrow, file.iter_batches(BATCH_ROWS, use_threads=False), schemas, dialect, tally)
+        check_expansion(name, stream.seek(0, 2), _ROW_BYTES * file.metadata.num_rows)
+        batches = file.iter_batches(BATCH_ROWS, use_threads=False)
+        return _open(name, file.schema_arrow, batches, schemas, dialect, tally, file.schema)
 
 
 def open_arrow(table: Any, schemas: Sequence[Schema], dialect: Dialect, tally: Tally) -> Opened:
@@ -53,7 +53,13 @@ def _readable(name: str) -> Iterator[None]:
 
 
 def _open(
-    name: str, fields: Any, batches: Iterable[Any], schemas: Sequence[Schema], dialect: Dialect, tally: Tally
+    name: str,
+    fields: Any,
+    batches: Iterable[Any],
+    schemas: Sequence[Schema],
+    dialect: Dialect,
+    tally: Tally,
+    parquet: Any = (),
 ) -> Opened:
     paths: list[tuple[Any, ...]] = [(index, *path) for index, field in enumerate(fields) for path in _paths(field)]
     dotted = [".".join(path[1:]) for path in paths]
@@ -63,10 +69,10 @@ def _open(
         for leaf, whole in zip(leaves, dotted, strict=True)
     ]
     has_place = all(any(plain(heading) in column.headings for heading in headings) for column in (LAT, LON))
-    geometry = None if has_place else _geometry(name, fields)
+    geometry = None if has_place else find_geometry(name, fields, parquet)
     if geometry:
         headings = [
-            whole if path[0] == geometry[0] else h for h, whole, path in zip(headings, dotted, paths, strict=True)
+            whole if path[0] == geometry.column else h for h, whole, path in zip(headings, dotted, paths, strict=True)
         ]
     header = among(name, headings + ["lon", "lat"] * bool(geometry), schemas, dialect)
 
@@ -75,7 +81,9 @@ def _open(
         with _readable(name):
             for batch in batches:
                 columns = _Columns(name, batch, paths, geometry)
-                yield table.typed_rows(Block(name, first, b""), np.arange(len(batch)), columns)
+                yield table.typed_rows(
+                    Block(name, first, b""), np.arange(len(batch)), numbered(len(batch), tally), columns
+                )
                 first += len(batch)
 
     return header, rows()
@@ -90,37 +98,12 @@ def _paths(field: Any) -> Iterator[tuple[str, ...]]:
         yield (field.name,)
 
 
-def _geometry(name: str, fields: Any) -> tuple[int, Any] | None:
-    """The geometry's column, and what turns its coordinates into degrees if they are not."""
-    from pyproj import CRS, Transformer
-    from pyproj.exceptions import ProjError
-
-    geo = json.loads((fields.metadata or {}).get(b"geo", "{}"))
-    wanted = (geo.get("primary_column"), *_GEOMETRY)
-    field = next((field for heading in wanted for field in fields if field.name.lower() == str(heading).lower()), None)
-    if field is None:
-        return None
-    about = geo.get("columns", {}).get(field.name) or json.loads(
-        (field.metadata or {}).get(b"ARROW:extension:metadata") or "{}"
-    )
-    try:
-        system = CRS.from_user_input(about.get("crs") or "OGC:CRS84")
-        is_wgs84 = system.equals("OGC:CRS84", ignore_axis_order=True)
-        return fields.names.index(field.name), None if is_wgs84 else Transformer.from_crs(
-            system, "OGC:CRS84", always_xy=True
-        )
-    except ProjError:
-        raise ConfigError(f"{name}: its coordinate system is unknown; save it in WGS 84") from None
-
-
 class _Columns:
     """A batch's columns by position. After its own come the longitude and latitude of its geometry."""
 
-    def __init__(self, name: str, batch: Any, paths: list[tuple[Any, ...]], geometry: tuple[int, Any] | None) -> None:
+    def __init__(self, name: str, batch: Any, paths: list[tuple[Any, ...]], geometry: Geometry | None) -> None:
         self._name, self._batch, self._paths = name, batch, paths
-        self._place = _points(_bare(batch.column(geometry[0]))) if geometry else ()
-        if geometry and geometry[1]:
-            self._place = np.where(np.isfinite(self._place), geometry[1].transform(*self._place), self._place)
+        self._place = geometry.places(_bare(batch.column(geometry.column))) if geometry else ()
 
     def sample(self, position: int, count: int) -> list[str]:
         if position >= len(self._paths):
@@ -180,33 +163,3 @@ def _cells(array: Any) -> Cells:
         array = array.cast("string")
     encoded = array.cast("binary").dictionary_encode(null_encoding="encode")
     return cells_of(encoded)
-
-
-def _points(array: Any) -> np.ndarray:
-    """(2, N): x and y; NaN where there is no geometry, and infinite where it is no point."""
-    import pyarrow as pa
-
-    if pa.types.is_struct(array.type):  # GeoArrow's own encoding
-        return np.array(
-            [
-                floats_of(axis.cast("double")) if pa.types.is_floating(axis.type) else np.full(len(array), np.inf)
-                for axis in array.flatten()[:2]
-            ]
-        )
-    shapes = array.to_pylist()
-    if all(type(shape) is bytes and len(shape) == _POINT.itemsize for shape in shapes):
-        points = np.frombuffer(b"".join(shapes), _POINT)
-        if (points["kind"] == 1).all():
-            return points["place"].T.copy()
-    return np.array([_point(shape) for shape in shapes]).reshape(-1, 2).T
-
-
-def _point(shape: Any) -> tuple[float, ...]:
-    """From well-known binary in either byte order, with or without a height."""
-    if shape is None:
-        return math.nan, math.nan
-    if type(shape) is bytes and len(shape) >= _POINT.itemsize:
-        kind, *place = struct.unpack_from("<Idd" if shape[0] else ">Idd", shape, 1)
-        if kind in (1, 1001, 2001, 3001, 0x80000001):
-            return tuple(place)
-    return math.inf, math.inf

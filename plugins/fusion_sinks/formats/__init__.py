@@ -1,0 +1,1 @@
+"""What the bytes say: a module for each format."""

@@ -1,0 +1,1 @@
+"""Where the bytes go: standard output and sockets."""
