@@ -9,6 +9,7 @@ import numpy as np
 
 from fusion import (
     Attribute,
+    FusionError,
     Particulars,
     ReportingSystem,
     Reports,
@@ -17,6 +18,7 @@ from fusion import (
     Source,
     Tally,
 )
+from fusion.model.sensor import check_shapes
 from fusion.testing.promises import check_settings, plain, require
 
 _LONGEST_SILENCE = 3.0  # a live source promises one second; the rest is for a busy machine
@@ -50,28 +52,43 @@ def check_source(source: Source, *, batches: int = 1000, seconds: float = 2.0) -
 
 
 def _check_sensor(sensor: Sensor) -> None:
-    noise = sensor.noise()
-    require(np.ndim(noise) == 1 and np.all(np.greater(noise, 0)), "noise() must be a (D,) array above zero")
+    try:
+        check_shapes(sensor)
+    except FusionError as error:
+        raise AssertionError(str(error)) from None
+    noise = np.asarray(sensor.noise(), float)
+    if noise.ndim == 1:
+        require((noise > 0).all(), "noise() must be above zero")
+    else:
+        require(_are_covariances(noise), "a covariance from noise() must be symmetric and positive definite")
     turn = np.radians(np.arange(0.25, 360, 0.5))  # a target all round the sensor
     reach = min(sensor.max_range or 2000.0, 2000.0) / 2
     state = np.column_stack([reach * np.sin(turn), reach * np.cos(turn), np.full((len(turn), 2), [3.0, -4.0])])
     values = sensor.measure(state)
-    require(np.shape(values) == (len(state), len(noise)), "measure() must return (N, D), with D as in noise()")
-    require(np.isfinite(values).all(), "measure() must return numbers")
-    jumps = np.abs(sensor.difference(values, np.roll(values, 1, axis=0)))
-    require(not ((jumps > 350) & (jumps <= 360)).any(), "a column that wraps at 360 must be listed in angles")
-    slope, numerical = sensor.jacobian(state), Sensor.jacobian(sensor, state)
-    close = np.shape(slope) == numerical.shape and np.allclose(slope, numerical, rtol=1e-3, atol=1e-6)
-    require(close, "jacobian() must be the derivative of measure()")
-    pdf = sensor.false_alarm_pdf(values, np.pi * (2 * reach) ** 2)
-    require(np.shape(pdf) == (len(state),) and np.all(pdf > 0), "false_alarm_pdf() must be an (M,) array above zero")
-    if (places := sensor.locate(sensor.measure(state * [1, 1, 0, 0]))) is not None:
-        close = np.shape(places) == (len(state), 2) and np.allclose(places, state[:, :2], atol=0.1)
-        require(close, "locate() must undo measure() for a target at rest")
-    require(len(sensor.bias()) <= len(noise), "bias() must name no more than the columns of a plot")
     require(sensor.elevation in (None, *range(len(noise))), "elevation must be one of a plot's columns")
+    level = np.arange(len(noise)) != sensor.elevation  # `measure` may give anything for an elevation
+    require(np.isfinite(values[:, level]).all(), "measure() must return numbers")
+    jumps = np.abs(sensor.difference(values, np.roll(values, 1, axis=0)))[:, level]
+    require(not ((jumps > 350) & (jumps <= 360)).any(), "a column that wraps at 360 must be listed in angles")
+    slope, numerical = sensor.jacobian(state)[:, level], Sensor.jacobian(sensor, state)[:, level]
+    require(np.allclose(slope, numerical, rtol=1e-3, atol=1e-6), "jacobian() must be the derivative of measure()")
+    pdf = sensor.false_alarm_pdf(np.nan_to_num(values), np.pi * (2 * reach) ** 2)
+    require(np.all(np.greater(pdf, 0)), "false_alarm_pdf() must be above zero")
+    likelihood = sensor.log_likelihood(values, state)
+    require(np.shape(likelihood) == (len(state),), "log_likelihood() must return (N,)")
+    places = sensor.locate(sensor.measure(state * [1, 1, 0, 0]))
+    if places is None:
+        require(not sensor.snapshot, "a snapshot sensor needs locate()")
+    else:
+        require(np.allclose(places, state[:, :2], atol=0.1), "locate() must undo measure() for a target at rest")
+    require(len(sensor.bias()) <= len(noise), "bias() must name no more than the columns of a plot")
     for name, attribute in sensor.attributes().items():
         require(isinstance(attribute, Attribute), f"attributes() must give an Attribute for {name}")
+
+
+def _are_covariances(matrices: np.ndarray) -> bool:
+    sound = np.isfinite(matrices).all() and np.allclose(matrices, matrices.mT)
+    return bool(sound and (np.linalg.eigvalsh(matrices) > 0).all())
 
 
 def _check_times(times: Any) -> None:
@@ -97,10 +114,16 @@ def _check_scan(scan: Scan, sensor: Sensor) -> None:
         _check_places(*scan.origins.T)
     for key in ("altitudes", "altitude_std", "records"):
         require(getattr(scan, key) is None or np.shape(getattr(scan, key)) == (rows,), f"Scan.{key} must be (M,)")
+    if scan.altitude_std is not None:
+        require(scan.altitudes is not None, "Scan.altitude_std needs Scan.altitudes")
+        require(not (scan.altitude_std <= 0).any(), "Scan.altitude_std must be above zero, or NaN")
+    if sensor.elevation is not None:
+        require(not (np.abs(scan.values[:, sensor.elevation]) > 90).any(), "an elevation must be within 90 degrees")
+    require(np.ndim(scan.heading) == 0, "Scan.heading must be one number")
     if scan.covariances is not None:
         require(scan.covariances.shape == (rows, width, width), f"Scan.covariances must be (M, {width}, {width})")
         whole = scan.covariances[np.isfinite(scan.covariances).all(axis=(1, 2))]
-        sound = np.allclose(whole, whole.mT) and (np.linalg.eigvalsh(whole) > 0).all()
+        sound = _are_covariances(whole) and not (scan.covariances.diagonal(axis1=1, axis2=2) <= 0).any()
         require(sound, "Scan.covariances must be symmetric and positive definite")
     if scan.footprint is not None:
         require(len(scan.footprint) >= 3 and np.shape(scan.footprint)[1:] == (2,), "Scan.footprint must be (N, 2)")
@@ -134,6 +157,9 @@ def _check_reports(reports: Reports) -> None:
         require(shaped, f"Reports.{key} must be an array as long as Reports.time")
     _check_times(reports.time)
     _check_places(reports.lat, reports.lon)
+    if (own := reports.position_covariance) is not None:
+        whole = own[np.isfinite(own).all(axis=1)][:, [[0, 1], [1, 2]]]
+        require(_are_covariances(whole), "Reports.position_covariance must be positive definite, or NaN")
     require(reports.identity.dtype.kind == "i" or _is_text(reports.identity), "identities must be int or str objects")
     require(reports.name is None or _is_text(reports.name), "names must be str objects")
     described = reports.particulars is None or all(isinstance(each, Particulars) for each in reports.particulars)

@@ -120,6 +120,26 @@ def test_the_released_example_passes_and_counts_bad_rows(camera):
     assert tally.examples == {"unreadable number": f"{camera['path']}:4"}
 
 
+def test_a_sensor_with_correlated_errors_and_an_elevation_passes():
+    class Theodolite(fusion.Source, fusion.Sensor):
+        angles, elevation = (0,), 1
+
+        def measure(self, state):
+            return np.column_stack([np.degrees(np.arctan2(state[:, 0], state[:, 1])), np.full(len(state), np.nan)])
+
+        def noise(self):
+            return np.array([[0.04, -0.01], [-0.01, 0.09]])
+
+        def false_alarm_pdf(self, values, area):
+            return 1 / 360
+
+        def read(self, tally):
+            tally.read += 1
+            yield fusion.Scan(10.0, (55.0, 11.0), np.array([[30.0, 5.0]]))
+
+    check_source(Theodolite(scan_period=10, max_range=5000))
+
+
 def test_the_sink_in_the_manual_passes(tmp_path):
     manual = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
     (tmp_path / "manual.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
@@ -140,10 +160,19 @@ def altered(change):
     ("mistake", "message"),
     [
         ({"angles": ()}, "listed in angles"),
-        ({"measure": lambda self, state: state[:, 0]}, r"measure\(\) must return \(N, D\)"),
+        ({"measure": lambda self, state: state[:, 0]}, r"measure\(\) gave the shape"),
         ({"noise": lambda self: np.zeros(1)}, "above zero"),
         ({"jacobian": lambda self, state: np.radians(fusion.Sensor.jacobian(self, state))}, "derivative"),
-        ({"false_alarm_pdf": lambda self, values, area: 1 / 360}, "false_alarm_pdf"),
+        ({"false_alarm_pdf": lambda self, values, area: np.ones((len(values), 1))}, "false_alarm_pdf"),
+        ({"false_alarm_pdf": lambda self, values, area: np.zeros(len(values))}, "false_alarm_pdf"),
+        ({"noise": lambda self: np.ones((2, 1))}, r"noise\(\) gave the shape"),
+        ({"noise": lambda self: -np.ones((1, 1))}, "positive definite"),
+        ({"log_likelihood": lambda self, values, state: values}, "log_likelihood"),
+        ({"snapshot": property(lambda self: True)}, "needs locate"),
+        ({"elevation": 0}, "within 90 degrees"),
+        (altered(lambda scans: [replace(scans[0], altitude_std=np.ones(2))]), "needs Scan.altitudes"),
+        (altered(lambda scans: [replace(scans[0], altitudes=np.ones(2), altitude_std=np.zeros(2))]), "above zero"),
+        (altered(lambda scans: [replace(scans[0], heading=np.ones(2))]), "heading"),
         ({"locate": lambda self, values: np.zeros((len(values), 2))}, "undo measure"),
         ({"__annotations__": {"zoom": float}, "zoom": 1.0}, "zoom needs a Field with a description"),
         ({"read": lambda self, tally: BearingCsv.read(self, fusion.Tally())}, "tally.read"),
@@ -183,6 +212,7 @@ def test_a_faulty_sensor_fails(camera, mistake, message):
         ({"lat": np.zeros(3)}, "Reports.lat must be an array as long"),
         ({"identity": np.array([1.0, 2.0])}, "identities"),
         ({"name": np.array(["A", None])}, "names"),
+        ({"position_covariance": np.array([[4.0, 5, 4], [np.nan] * 3])}, "positive definite"),
         ({"particulars": np.array(["tug", "tug"])}, "Particulars"),
     ],
 )
