@@ -193,6 +193,12 @@ class Tracks:
         for key in _TABLE.split():
             column = self.altitude if key == "altitude_m" else getattr(self, key)
             columns[key] = pa.array(column, pa.string() if column.dtype == object else None, from_pandas=True)
+        for key, blank in vars(UNKNOWN).items():
+            said = [getattr(ship, key) for ship in self.particulars]
+            if isinstance(blank, str):
+                columns[key] = pa.array(said, pa.string())
+            else:
+                columns[key] = pa.array([size or None for size in said], pa.float64(), from_pandas=True)
         return pa.table(columns)
 
     def predicted(self, time: float) -> "Tracks":

@@ -99,6 +99,14 @@ def test_claims_and_particulars_are_written_where_known(written, kind, copies):
     assert list(table.destination[-2:]) == ["'" * (kind == "csv") + ferry.destination, ""]
 
 
+def test_a_steps_own_table_has_the_columns_of_a_file(written):
+    ferry = Particulars(ship_type="passenger", length_m=77.5, call_sign="MFZQ7", status="moored")
+    tracks = fleet(2, particulars=[ferry, Particulars()])
+    table, filed = tracks.table().to_pandas(), pd.read_parquet(written("parquet", [tracks]))
+    assert list(table) == f"{HEADER},{LATER}".split(",")
+    pd.testing.assert_frame_equal(table[list(vars(ferry))], filed[list(vars(ferry))])
+
+
 def test_geopandas_reads_parquet_as_points(written):
     table = pytest.importorskip("geopandas").read_parquet(written("parquet", STEPS))
     assert table.crs == "OGC:CRS84"
