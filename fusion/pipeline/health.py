@@ -33,9 +33,9 @@ class Health:
         self._silent: set[str] = set()
         self._quiet: set[str] = set()
         self.urls: dict[str, str] = {}
-        """By live source. Of those that share one, the first speaks for all when it is quiet."""
+        """By live source."""
         self._last_read: dict[str, tuple[int, float]] = {}
-        """By live source, its count of records and when that last rose."""
+        """By live feed, its count of records and when that last rose."""
         self._fruitless_due = time.monotonic() + 2 * QUIET
         self._earlier: dict[str, Tally] = {}
         """By live source, what its actors counted before they died."""
@@ -54,11 +54,27 @@ class Health:
         statuses = {self.names[index]: status for index, status in report.sources.items()}
         self._counted |= self._follow(statuses) if self.live else statuses
         self._count_set_aside(report)
-        for name, status in self.sources.items():
+        for name, status in self._present().items():
             for reason, where in status.tally.examples.items():
                 if (name, reason) not in self._warned:
                     self._warned.add((name, reason))
                     log.warning(f"{name}: {where + ': ' if where else ''}{reason}")
+
+    def _speakers(self, statuses: dict[str, Status]) -> dict[str, str]:
+        """By feed, the source that speaks for it: the first that has found a use for it, or else the first."""
+        names = sorted(statuses, key=lambda name: not statuses[name].tally.used)
+        return {self.urls.get(name, name): name for name in reversed(names)}
+
+    def _present(self) -> dict[str, Status]:
+        """The sources but those that only overhear a feed, as a radar's reader does on a line that has only AIS."""
+        speakers = self._speakers(self.sources)
+
+        def is_present(name: str, tally: Tally) -> bool:
+            speaker = speakers[self.urls.get(name, name)]
+            own_troubles = tally.examples.keys() - self.sources[speaker].tally.examples.keys()
+            return name == speaker or bool(tally.used or own_troubles)
+
+        return {name: status for name, status in self.sources.items() if is_present(name, status.tally)}
 
     def _count_set_aside(self, report: Report) -> None:
         """The tracker counts these, and not the source, whose own tally `_follow` needs as it is."""
@@ -91,16 +107,16 @@ class Health:
     def _watch(self, statuses: dict[str, Status]) -> None:
         """Tell of live sources that give nothing. A radar with no target, beside AIS on one line, is no fault."""
         now = time.monotonic()
-        speakers = {self.urls.get(name, name): name for name in reversed(statuses)}.values()
-        for name, status in ((name, statuses[name]) for name in speakers):
-            read, since = self._last_read.setdefault(name, (status.tally.read, now))
-            if status.tally.read != read:
-                self._last_read[name] = status.tally.read, now
-                if name in self._quiet:
-                    self._quiet.remove(name)
+        for feed, name in self._speakers(statuses).items():
+            count = statuses[name].tally.read
+            read, since = self._last_read.setdefault(feed, (count, now))
+            if count != read:
+                self._last_read[feed] = count, now
+                if feed in self._quiet:
+                    self._quiet.remove(feed)
                     log.info(f"{name}: data is arriving again")
-            elif now - since > QUIET and name not in self._quiet:
-                self._quiet.add(name)
+            elif now - since > QUIET and feed not in self._quiet:
+                self._quiet.add(feed)
                 log.warning(f"{name}: nothing has arrived for {now - since:.0f} s; check its equipment and its url")
         tallies = [status.tally for status in statuses.values()]
         if any(tally.used for tally in tallies) or not any(tally.read for tally in tallies):
@@ -135,12 +151,12 @@ class Health:
             self._bar.update(min(shares) - self._bar.n)
         elif now > self._logged + LOG_PERIOD:
             self._logged = now
-            counts = [f"{name} {_listed(outcomes(status))}" for name, status in self.sources.items()]
+            counts = [f"{name} {_listed(outcomes(status))}" for name, status in self._present().items()]
             reached = f"{min(shares):.0%} read" if shares else f"lag {self.lag:.1f} s"
             log.info("; ".join([f"{state}, {reached}", *counts]))
 
     def summarise(self, seconds: float) -> None:
-        for name, (tally, learned, *_) in self.sources.items():
+        for name, (tally, learned, *_) in self._present().items():
             parts = [f"read {tally.read:,}", f"used {tally.used:,}", f"rejected {tally.rejected.total():,}"]
             parts[-1] += f" ({_listed(tally.rejected)})" if tally.rejected else ""
             parts += [f"skipped {tally.skipped.total():,} ({_listed(tally.skipped)})"] if tally.skipped else []

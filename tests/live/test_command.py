@@ -117,6 +117,33 @@ def test_a_run_warns_once_of_each_silence_and_of_data_without_targets(monkeypatc
     assert caplog.text.count("told of a target") == 1
 
 
+@pytest.mark.parametrize("kinds", [("ais-nmea", "arpa-nmea"), ("arpa-nmea", "ais-nmea")])
+def test_nothing_is_said_of_a_radar_on_a_feed_of_ais_that_is_cut(monkeypatch, caplog, kinds):
+    monkeypatch.setattr(health, "QUIET", 1.0)
+    monkeypatch.setattr(health, "LOG_PERIOD", 0.5)
+    caplog.set_level(logging.INFO)
+    port = free_port()
+
+    def is_tracked(sender):
+        sender.sendto(position(second=int(time.time() % 60)).encode(), ("127.0.0.1", port))
+        return "1 tracks" in caplog.text
+
+    def operate():
+        try:
+            with socket.socket(type=socket.SOCK_DGRAM) as sender:
+                until(lambda: is_tracked(sender))
+            caplog.clear()
+            until(lambda: "nothing has arrived" in caplog.text)
+        finally:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=operate, daemon=True).start()
+    sources = [{"type": kind, "url": f"udp://127.0.0.1:{port}"} for kind in kinds]
+    fusion.run({"tracker": {"step": 0.2, "latency": 1}, "source": sources})
+    assert "ais-nmea: nothing has arrived" in caplog.text and "ais-nmea: read" in caplog.text
+    assert "arpa-nmea" not in caplog.text
+
+
 def test_replay_says_when_a_pipe_seems_live(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(files, "_PIPE_PATIENCE", 0.0)
     os.mkfifo(pipe := tmp_path / "pipe")
