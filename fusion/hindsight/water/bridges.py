@@ -11,7 +11,7 @@ from fusion.hindsight.rows import MEMORY, ease, rows_of
 from fusion.hindsight.ships.chains import HEADROOM
 from fusion.hindsight.ships.voyages import USUAL_SPEED
 from fusion.hindsight.tasks import Context
-from fusion.hindsight.water.chart import WIDTH, Chart
+from fusion.hindsight.water.chart import STILL, WIDTH, Chart
 from fusion.hindsight.water.routes import FINEST, Dryness, route
 from fusion.model.geodesy import axes_of, to_degrees, to_places
 from fusion.model.sensor import Sensor
@@ -42,9 +42,11 @@ def _chart(context: Context) -> Chart | None:
 def _mend(rows: np.ndarray, own: np.ndarray, legs: np.ndarray, knots: np.ndarray, chart: Chart, step: float) -> None:
     """In place, the bridges whose rows are at `own`. `legs` gives each row's knot."""
     lat, lon = rows["lat"][own], rows["lon"][own]
-    places = to_places(lat, lon)
-    away = np.minimum(*(np.linalg.norm(places - knots["place"][legs[own] + end], axis=1) for end in (0, 1))) > WIDTH
-    ashore = own[away][chart.dryness(lat[away], lon[away]) > 0]
+    moves = (np.diff(np.rint(lat / STILL), prepend=np.inf) != 0) | (np.diff(np.rint(lon / STILL), prepend=0) != 0)
+    own, lat, lon = own[moves], lat[moves], lon[moves]
+    dry = chart.dryness(lat, lon) > 0
+    own, places = own[dry], to_places(lat[dry], lon[dry])
+    ashore = own[np.minimum(*(np.linalg.norm(places - knots["place"][legs[own] + k], axis=1) for k in (0, 1))) > WIDTH]
     crossing = np.unique(legs[ashore])
     hopeless = _landlocked(knots["place"][crossing], chart) | _landlocked(knots["place"][crossing + 1], chart)
     for leg, is_hopeless in zip(crossing.tolist(), hopeless.tolist(), strict=True):
@@ -63,11 +65,11 @@ def _reroute(rows: np.ndarray, start: np.void, end: np.void, chart: Chart, step:
     """On the plane that touches the Earth at the start, whose points are east + i north."""
     origin, axes = start["place"], axes_of(start["place"][None].copy())[0]
     plane = axes[0] + 1j * axes[1]
-    up = np.cross(*axes)
+    basis = np.array([origin, *axes, -np.cross(*axes) / (2 * np.linalg.norm(origin))])  # the last is the sea's drop
 
     def places(points: np.ndarray) -> np.ndarray:
-        drop = np.abs(points) ** 2 / (2 * np.linalg.norm(origin))
-        return np.asarray(origin + np.outer(points.real, axes[0]) + np.outer(points.imag, axes[1]) - np.outer(drop, up))
+        east, north = points.real, points.imag
+        return np.asarray(np.array([np.ones(len(points)), east, north, east**2 + north**2]).T @ basis)
 
     def dryness(points: np.ndarray) -> np.ndarray:
         """The ship itself was at both ends."""
@@ -83,7 +85,7 @@ def _reroute(rows: np.ndarray, start: np.void, end: np.void, chart: Chart, step:
     moved = np.abs((to_places(rows["lat"].copy(), rows["lon"].copy()) - origin) @ plane - points)
     found = places(points)
     rows["lat"], rows["lon"] = to_degrees(found, np.zeros((len(rows), 2)))
-    rows["velocity"] = (axes_of(found) @ np.conj(plane) * velocity[:, None]).real
+    rows["velocity"] = np.einsum("nab,nb->na", axes_of(found), np.column_stack([velocity.real, velocity.imag]) @ axes)
     rows["covariance"][:, SQUARE[[0, 1], [0, 1]]] += (moved[:, None] / 2) ** 2  # it may be as far out as it was moved
     return True
 

@@ -44,10 +44,10 @@ class Chart:
         metres = self._coast.inland(lat, lon) - DOUBT
         if len(dry := np.flatnonzero(metres > -WIDTH)):
             places, tiles = to_places(lat[dry], lon[dry]), _tiles(lat[dry], lon[dry])
-            for tile in set(tiles.tolist()):
+            for tile in set(tiles[np.diff(tiles, prepend=-1) != 0].tolist()):
                 if tree := self._tree(tile):
-                    own = dry[tiles == tile]
-                    away = tree.query(places[tiles == tile], distance_upper_bound=metres[own].max() + WIDTH)[0]
+                    own = dry[inside := tiles == tile]
+                    away = tree.query(places[inside], distance_upper_bound=metres[own].max() + WIDTH)[0]
                     metres[own] = np.minimum(metres[own], away - WIDTH)
         return metres
 

@@ -10,19 +10,18 @@ Dryness = Callable[[np.ndarray], np.ndarray]
 CELLS = 48  # across the first grid
 FINEST = 30.0  # metres
 OFFING = 100.0  # metres from the shore that a ship keeps where it can
-LAND = 50.0  # times the cost of water
 DIVISION = 4  # of a cell's side, from one grid to the next
-GALLOP = 8  # times as far as the last, for each line that is tried along a way; and the precision of its corners
+CORRIDOR = 5  # cells across, of which the next grid is made
+GLANCE = 32  # points at which a line is tried first, since most that fail do so widely
 STRIDE = 1 << 20  # a node's number is its column, and this times its row
 MOVES = np.array([1, 1j, 1 + 1j, -1 + 1j])
-AROUND = (np.arange(-2, 3)[:, None] + 1j * np.arange(-2, 3)).ravel()
-WITHIN = (np.arange(DIVISION)[:, None] + 1j * np.arange(DIVISION)).ravel() - DIVISION // 2 * (1 + 1j)
 
 
 def route(end: complex, reach: float, dryness: Dryness) -> np.ndarray | None:
     """The corners of a way from 0 to `end` that is at most `reach` long, if there is one."""
-    if _driest(np.array([0, end]), dryness) <= 0:
-        return np.array([0, end])
+    straight = np.array([0, end])
+    if all(_driest(straight[None], np.array([count]), dryness)[0] <= 0 for count in (GLANCE, _points(abs(end)))):
+        return straight
     widest = np.sqrt(max(reach**2 - abs(end) ** 2, 0)) / 2  # no way that is short enough strays further
     margin = abs(end) / 4 + 10 * FINEST
     # A coarse grid may take an isthmus for a channel, and a narrow one may leave out the way round a cape.
@@ -44,57 +43,90 @@ def _search(end: complex, margin: float, cells: int, dryness: Dryness) -> np.nda
     while True:
         dry = dryness(nodes * cell)
         # A channel may run between the nodes, so land counts only where no part of a cell can be water.
-        surely = np.minimum(0.7 * cell * (cell > FINEST), 1500.0)
-        cost = np.where(dry > surely, LAND, 1 + ((dry + OFFING) / (OFFING + surely)).clip(0) ** 2)
-        path = _cheapest(nodes, cost, np.abs(nodes).argmin(), np.abs(nodes - end / cell).argmin())
-        if (dry[path[1:-1]] > surely).any():
+        surely = min(0.7 * cell * (cell > FINEST), 1500.0)
+        ends = [np.abs(nodes - place / cell).argmin() for place in (0, end)]
+        wet = dry <= surely
+        wet[ends] = True
+        own = np.flatnonzero(wet)
+        cost = 1 + ((dry[own] + OFFING) / (OFFING + surely)).clip(0) ** 2
+        if (steps := _cheapest(nodes[own], cost, *own.searchsorted(ends))) is None:
             return None
-        way = np.r_[0, nodes[path[1:-1]] * cell, end]
+        path = own[steps]
         if (dry[path[1:-1]] <= 0).all() or cell <= FINEST:
-            way = _pulled(way, np.r_[0, dry[path[1:-1]], 0], dryness)
-            if _driest(way, dryness) <= FINEST / 2:
-                return way
-            if cell <= FINEST:
-                return None
-        nodes = (DIVISION * np.unique(nodes[path, None] + AROUND)[:, None] + WITHIN).ravel()
-        cell /= DIVISION
+            way = np.r_[0, nodes[path[1:-1]] * cell, end]
+            if (taut := _pulled(way, np.r_[0, dry[path[1:-1]], 0], cell, dryness)) is not None or cell <= FINEST:
+                return taut
+        beside = np.isin(_numbers(nodes), _numbers(nodes[path, None] + _square(CORRIDOR))) & (dry <= cell)
+        division = min(DIVISION, int(np.ceil(cell / FINEST)))
+        nodes = (division * nodes[beside, None] + _square(division)).ravel()
+        cell /= division
 
 
-def _cheapest(nodes: np.ndarray, cost: np.ndarray, start: np.intp, end: np.intp) -> np.ndarray:
-    """The indices along the cheapest path, by Dijkstra's search."""
+def _square(side: int) -> np.ndarray:
+    """Of nodes around 0."""
+    steps = np.arange(side) - side // 2
+    return np.asarray(steps[:, None] + 1j * steps).ravel()
+
+
+def _numbers(nodes: np.ndarray) -> np.ndarray:
+    return np.asarray(nodes.real + STRIDE * nodes.imag, np.int64)
+
+
+def _cheapest(nodes: np.ndarray, cost: np.ndarray, start: int, end: int) -> np.ndarray | None:
+    """The indices along the cheapest path, if there is one, by Dijkstra's search."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    numbers = nodes.real + STRIDE * nodes.imag
+    numbers = _numbers(nodes)
     order = np.argsort(numbers)
-    wanted = numbers[:, None] + MOVES.real + STRIDE * MOVES.imag
-    beside = order[numbers[order].searchsorted(wanted).clip(max=len(order) - 1)]
-    exists = numbers[beside] == wanted
+    numbers, cost = numbers[order], cost[order]
+    wanted = numbers + _numbers(MOVES)[:, None]
+    beside = numbers.searchsorted(wanted).clip(max=len(order) - 1)
+    # Each node has an edge for every move, and one that leads to no node leads back to its own.
+    beside = np.where(numbers[beside] == wanted, beside, np.arange(len(order))).T.astype(np.int32, order="C")
     weights = (cost[:, None] + cost[beside]) * np.abs(MOVES)
-    starts = np.r_[0, exists.sum(axis=1).cumsum()].astype(np.int32)
-    graph = csr_array((weights[exists], beside[exists].astype(np.int32), starts), (len(nodes),) * 2)
-    onward = dijkstra(graph, directed=False, indices=end, return_predecessors=True)[1].tolist()
-    path = [int(start)]
-    while onward[path[-1]] >= 0:
+    starts = np.arange(0, beside.size + 1, len(MOVES), dtype=np.int32)
+    graph = csr_array((weights.ravel(), beside.ravel(), starts), (len(nodes),) * 2)
+    first, last = (int((order == node).argmax()) for node in (start, end))
+    onward = dijkstra(graph, directed=False, indices=last, return_predecessors=True)[1].tolist()
+    path = [first]
+    while path[-1] != last:
+        if onward[path[-1]] < 0:
+            return None
         path.append(onward[path[-1]])
-    return np.array(path)
+    return order[path]
 
 
-def _pulled(way: np.ndarray, dry: np.ndarray, dryness: Dryness) -> np.ndarray:
-    """Taut, as far as that brings it no nearer the shore than it was, or than the offing."""
-    corners = [0]
-    while (start := corners[-1]) < len(way) - 1:
-        seen, hidden = start + 1, len(way)
-        while hidden - seen > 1 + (hidden < len(way)) * (seen - start) // GALLOP:
-            tried = min(start + GALLOP * (seen - start), hidden - 1) if hidden == len(way) else (seen + hidden) // 2
-            if _driest(way[[start, tried]], dryness) <= min(max(dry[start : tried + 1].max(), -OFFING), 0):
-                seen = tried
+def _pulled(way: np.ndarray, dry: np.ndarray, cell: float, dryness: Dryness) -> np.ndarray | None:
+    """Taut, as far as that brings it no nearer the shore than it was, or than the offing. None if it crosses land.
+
+    A line that will not do is bent at the point of the way that is furthest from it, of those beside the shore.
+    """
+    corners, lines = [0, len(way) - 1], [(0, len(way) - 1, GLANCE)]
+    touches = np.where(dry > -OFFING - cell, 1.0, 1e-3)
+    while lines:
+        tried, lines = np.array(lines), []
+        found = _driest(way[tried[:, :2]], tried[:, 2], dryness)
+        for (start, end, count), driest in zip(tried.tolist(), found.tolist(), strict=True):
+            limit = FINEST / 2 if end == start + 1 else min(max(dry[start : end + 1].max(), -OFFING), 0)
+            if driest <= limit:
+                if count < (enough := _points(abs(way[end] - way[start]))):
+                    lines.append((start, end, enough))
+            elif end == start + 1:
+                return None
             else:
-                hidden = tried
-        corners.append(seen)
-    return way[corners]
+                aside = np.abs(((way[start + 1 : end] - way[start]) * np.conj(way[end] - way[start])).imag)
+                corners.append(corner := start + 1 + int((aside * touches[start + 1 : end]).argmax()))
+                lines += [(start, corner, GLANCE), (corner, end, GLANCE)]
+    return way[sorted(corners)]
 
 
-def _driest(way: np.ndarray, dryness: Dryness) -> float:
-    along = np.r_[0, np.abs(np.diff(way)).cumsum()]
-    return float(dryness(np.interp(np.linspace(0, along[-1], 2 + int(along[-1] / FINEST)), along, way)).max())
+def _points(metres: float) -> int:
+    return 2 + int(metres / FINEST)
+
+
+def _driest(lines: np.ndarray, counts: np.ndarray, dryness: Dryness) -> np.ndarray:
+    """Of so many points along each line, which is given by its two ends."""
+    first, line = counts.cumsum() - counts, np.repeat(np.arange(len(counts)), counts)
+    strides = (lines[:, 1] - lines[:, 0]) / (counts - 1)
+    return np.maximum.reduceat(dryness(lines[line, 0] + (np.arange(len(line)) - first[line]) * strides[line]), first)
