@@ -1,7 +1,6 @@
 """What ships say of themselves in words: identities, names and particulars."""
 
 import json
-from dataclasses import astuple, fields, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +11,7 @@ from fusion.model.reporting import ReportingSystem
 from fusion.tracks import UNKNOWN, Particulars
 
 LONGEST = 200  # characters of a text
+SHIPS = 1 << 16  # whose particulars are remembered in both forms, as each task meets them all again
 PASSING = ("status", "destination")  # particulars that need not have held before they were said
 
 
@@ -19,12 +19,13 @@ def label_of(identity: str, identity_type: str) -> str:
     return f"{identity_type}\n{identity}"
 
 
-@lru_cache(4096)
+@lru_cache(SHIPS)
 def packed(particulars: Particulars) -> str:
     values = [value[:LONGEST] if isinstance(value, str) else value for value in vars(particulars).values()]
     return "" if particulars == UNKNOWN else json.dumps(values, separators=(",", ":"), default=float)
 
 
+@lru_cache(SHIPS)
 def unpacked(text: str) -> Particulars:
     return Particulars(**dict(zip(vars(UNKNOWN), json.loads(text), strict=True))) if text else UNKNOWN
 
@@ -38,23 +39,23 @@ def texts_of(reports: Reports, key: np.ndarray, order: np.ndarray, system: Repor
     words = {"label": [label_of(label, system.identity_type) for label in labels], "name": [], "said": []}
     found["name"] = found["said"] = order[:0]
     if reports.name is not None:
-        found["name"] = _changes(order[reports.name[order] != ""], key, reports.name)
+        rows = _changes(order, key, reports.name)
+        found["name"] = _changes(rows[reports.name[rows] != ""], key, reports.name)
         words["name"] = [name[:LONGEST] for name in reports.name[found["name"]]]
     if reports.particulars is not None:
-        # Sources share one object among the reports that say the same, and to compare objects would be slow.
-        rows = _changes(order, key, np.fromiter(map(id, reports.particulars), np.int64, len(key)))
-        said = np.full(len(key), "", object)
-        said[rows] = [packed(each) for each in reports.particulars[rows]]
-        found["said"] = _changes(rows[said[rows] != ""], key, said)
-        words["said"] = said[found["said"]].tolist()
+        # Sources share one object among the reports that say the same, so its address is enough to compare.
+        rows = _changes(order, key, np.frombuffer(reports.particulars.tobytes(), np.uintp))
+        said = np.array([packed(each) for each in reports.particulars[rows]], object)
+        news = _changes(np.flatnonzero(said != ""), key[rows], said)
+        found["said"], words["said"] = rows[news], said[news].tolist()
     rows, kind = np.concatenate(list(found.values())), np.repeat(list(found), [len(each) for each in found.values()])
     text = np.array([word for column in found for word in words[column]], object)
     return table(key=key[rows], time=reports.time[rows].astype(float), kind=kind, text=text)
 
 
 def _changes(rows: np.ndarray, key: np.ndarray, values: np.ndarray) -> np.ndarray:
-    news = np.ones(len(rows), bool)
-    news[1:] = (np.diff(key[rows]) != 0) | (values[rows[1:]] != values[rows[:-1]])
+    news, values = np.ones(len(rows), bool), values[rows]
+    news[1:] = (np.diff(key[rows]) != 0) | (values[1:] != values[:-1])
     return rows[news]
 
 
@@ -64,7 +65,9 @@ class Texts:
     def __init__(self, records: np.ndarray) -> None:
         self._found: dict[tuple[int, str], list[tuple[float, str]]] = {}
         for key, time, kind, text in sorted(records.tolist()):
-            self._found.setdefault((key, kind), []).append((time, text))
+            changes = self._found.setdefault((key, kind), [])
+            if not changes or changes[-1][1] != text:  # each run of reports says it again
+                changes.append((time, text))
 
     def identity(self, key: int) -> tuple[str, str]:
         """With its type."""
@@ -82,15 +85,14 @@ class Texts:
         changes = self._found.get((key, "said"), [])
         if not changes:
             return []
-        first = max(sum(time <= start for time, _ in changes) - 1, 0)
-        known, found = UNKNOWN, []
-        for time, text in [*reversed(changes[first:]), (-np.inf, "")]:
-            said = unpacked(text)
-            blanks = [column.name for column, value in zip(fields(said), astuple(said), strict=True) if not value]
-            known = replace(said, **{name: getattr(known, name) for name in blanks if name not in PASSING})
-            if time <= end:
-                found.append((time, packed(known)))
-        return found[::-1]
+        first = sum(time <= start for time, _ in changes) - 1
+        changes = changes[first:] if first >= 0 else [(-np.inf, ""), *changes]
+        found = changes[-1:]
+        for time, text in reversed(changes[:-1]):
+            said, later = vars(unpacked(text)), vars(unpacked(found[-1][1]))
+            known = {name: value if value or name in PASSING else later[name] for name, value in said.items()}
+            found.append((time, packed(Particulars(**known))))
+        return [(time, text) for time, text in reversed(found) if time <= end]
 
     def _at(self, key: int, kind: str, time: float) -> str:
         """What it was then, or else first."""

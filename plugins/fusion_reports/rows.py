@@ -1,6 +1,7 @@
 """A table's rows as reports."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -62,6 +63,7 @@ def _places(rows: Rows, name: np.ndarray | None, is_static: np.ndarray) -> tuple
     return lat, np.where(lon > 180, lon - 360, lon)
 
 
+@lru_cache(2**16)
 def _name(text: str) -> str:
     """AIS pads a name with @."""
     return "" if is_blank(text) else text.rstrip("@ ")

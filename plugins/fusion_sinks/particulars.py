@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import fields
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import isfinite
 from typing import Any
 
@@ -30,23 +30,32 @@ def from_values(values: dict[str, Any]) -> Particulars:
     return Particulars(**{key: values[key] for key in KEYS if values[key] is not None})
 
 
+@cache
+def _remembering(spell: Callable[[Particulars], Any]) -> Callable[[Particulars], Any]:
+    """One memory for the process, since hindsight makes a new encoder for each stretch of time."""
+    return lru_cache(2**17)(spell)
+
+
 class Spelling:
-    """Applies `spell` to a column of `Particulars`. It knows them by `id` first, as hashing one takes far longer."""
+    """Applies `spell` to a column of `Particulars`. It knows them by address first, as hashing one takes far longer."""
 
     def __init__(self, spell: Callable[[Particulars], Any]) -> None:
-        self._spell = lru_cache(2**18)(spell)
-        self._by_id: dict[int, Any] = {}
-        self._alive: list[Particulars] = []  # so that no other object takes one of those ids
+        self._spell = _remembering(spell)
+        self._by_address: dict[int, Any] = {}
+        self._alive: list[Particulars] = []  # so that no other object takes one of those addresses
 
     def __call__(self, column: np.ndarray) -> np.ndarray:
-        ships = column.tolist()
-        if len(self._alive) > 4 * len(ships) + 1000:
-            self._by_id, self._alive = {}, []
-        by_id = self._by_id
+        if len(self._alive) > 4 * len(column) + 1000:
+            self._by_address, self._alive = {}, []
+        addresses = np.frombuffer(column.tobytes(), np.uintp)  # which are what an object array holds
+        distinct, which = np.unique(addresses, return_inverse=True)
+        keys, known = distinct.tolist(), self._by_address
         try:
-            return np.fromiter(map(by_id.__getitem__, map(id, ships)), object, len(ships))
+            return np.fromiter(map(known.__getitem__, keys), object, len(keys))[which]
         except KeyError:
-            new = {id(ship): ship for ship in ships if id(ship) not in by_id}
+            rows = np.empty(len(keys), np.intp)
+            rows[which] = np.arange(len(column))
+        new = {key: ship for key, ship in zip(keys, column[rows].tolist(), strict=True) if key not in known}
         self._alive += new.values()
-        by_id.update(zip(new, map(self._spell, new.values()), strict=True))
-        return np.fromiter(map(by_id.__getitem__, map(id, ships)), object, len(ships))
+        known.update(zip(new, map(self._spell, new.values()), strict=True))
+        return np.fromiter(map(known.__getitem__, keys), object, len(keys))[which]

@@ -25,7 +25,7 @@ class Text(NamedTuple):
     codes: np.ndarray
 
     def map(self, convert: Callable[[str], Any] = str, dtype: Any = object) -> np.ndarray:
-        return np.array([convert(value) for value in self.values], dtype)[self.codes]
+        return np.array(list(map(convert, self.values)), dtype)[self.codes]
 
 
 def decode(cell: bytes, encoding: str | None) -> str:

@@ -119,7 +119,8 @@ def _column(array: Any, kind: Kind) -> np.ndarray | Cells | Instants:
 def cells_of(array: Any) -> Cells:
     """An Arrow dictionary, straight from its buffers, since pyarrow's own conversion imports pandas."""
     codes = np.frombuffer(array.indices.buffers()[1] or b"", np.int32, len(array))
-    return Cells([cell or b"" for cell in array.dictionary.to_pylist()], codes)
+    values = array.dictionary.to_pylist()
+    return Cells([cell or b"" for cell in values] if array.dictionary.null_count else values, codes)
 
 
 def floats_of(array: Any) -> np.ndarray:

@@ -25,6 +25,7 @@ from fusion_sinks.formats.template import Template
 from fusion_sinks.particulars import Spelling, as_members, values_of
 from fusion_sinks.stream import Encoder, StreamSink, TableEncoder
 
+PLAIN = re.compile(r"[A-Za-z0-9 ]*")
 CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 FORMULA = re.compile(r'(^|;)(?=[\s"]*[-+=@])')  # in much of the world a spreadsheet starts a new cell at `;`
 
@@ -37,6 +38,8 @@ OWN_LINES = (  # tracks, events or associations, as CSV or as JSON
 
 def csv_text(text: str) -> str:
     """Text that stays on its line and in its cell, and that no spreadsheet takes for a formula."""
+    if PLAIN.fullmatch(text):
+        return text
     text = FORMULA.sub(r"\1'", CONTROLS.sub(" ", text))
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 
