@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import psutil
@@ -47,11 +47,21 @@ def write_archive(folder: Path, files: int) -> None:
         path.with_suffix(".new").replace(path)
 
 
-def replay(files: list[Path], output: Path, engine: str, cores: set[int]) -> tuple[float, float]:
-    """The seconds of the whole command, and the most megabytes that any one of its processes held."""
+class Cost(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    """Of all the command's processes. Other work on the machine changes this less than it does `seconds`."""
+    megabytes: float
+    """The most that any one of them held."""
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.processor_seconds:.1f} s of processor, {self.megabytes:.0f} MB"
+
+
+def replay(files: list[Path], output: Path, engine: str, cores: set[int]) -> Cost:
     command = [sys.executable, "-m", "fusion", "replay", *files, "--hindsight", "--set", "rows=observed"]
     output.unlink(missing_ok=True)
-    began, peak = time.perf_counter(), 0
+    began, peak, spent = time.perf_counter(), 0, {}
     process = psutil.Popen(
         [*command, "--engine", engine, "-o", output], preexec_fn=lambda: os.sched_setaffinity(0, cores)
     )
@@ -59,9 +69,10 @@ def replay(files: list[Path], output: Path, engine: str, cores: set[int]) -> tup
         with suppress(psutil.TimeoutExpired):
             if status := process.wait(0.5):
                 raise subprocess.CalledProcessError(status, command)
-            return time.perf_counter() - began, peak / 2**20
+            return Cost(time.perf_counter() - began, sum(spent.values()), peak / 2**20)
         with suppress(psutil.Error):
-            peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            for each in [process, *process.children(recursive=True)]:
+                peak, spent[each.pid] = max(peak, each.memory_info().rss), sum(each.cpu_times()[:2])
 
 
 def speed(
@@ -76,14 +87,14 @@ def speed(
     replay(files[:1], folder / "local.csv", "local", cores)  # so that nothing is compiled later
     rows, ratios = [], []
     for _ in range(repeats):
-        one, one_peak = replay(files, folder / "local.csv", "local", {min(cores)})
-        many, many_peak = replay(files, folder / "ray.csv", "ray", cores)
+        one = replay(files, folder / "local.csv", "local", {min(cores)})
+        many = replay(files, folder / "ray.csv", "ray", cores)
         same = filecmp.cmp(folder / "local.csv", folder / "ray.csv", shallow=False)
-        ratios.append(one / many)
+        ratios.append(one.seconds / many.seconds)
         rows.append(
             {
-                "One core": f"{one:.1f} s, {one_peak:.0f} MB",
-                f"Ray, {len(cores)} cores": f"{many:.1f} s, {many_peak:.0f} MB",
+                "One core": str(one),
+                f"Ray, {len(cores)} cores": str(many),
                 "Times as fast": f"{ratios[-1]:.2f}",
                 "Same bytes": "yes" if same else "NO",
             }
