@@ -14,11 +14,9 @@ from packaging.requirements import Requirement
 
 from authors.building import ROOT, call, pip_install
 
-pytestmark = pytest.mark.slow
-
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
-pytestmark = pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")]
 
 
 @pytest.fixture(scope="module")
