@@ -36,6 +36,20 @@ def test_a_channel_far_narrower_than_the_first_grid_is_followed():
     assert route(40_000 + 0j, 40_500, dryness) is None
 
 
+@pytest.mark.parametrize("outlet", [False, True])
+def test_a_pond_is_given_up_after_few_looks_unless_it_has_an_outlet(outlet):
+    """The sea is east of 4 km. The outlet leaves to the north, and runs far beyond the first grid."""
+    looks = []
+
+    def dryness(points):
+        looks.append(len(points))
+        river = np.abs(np.abs(points - 4000) - 4000) - 100 + np.where(outlet & (points.imag > -50), 0, np.inf)
+        return np.minimum.reduce([np.abs(points) - 400, 4000 - points.real, river])
+
+    assert (route(5000 + 0j, np.inf, dryness) is not None) == outlet
+    assert outlet or sum(looks) < 5000
+
+
 def test_a_ship_goes_round_an_island_and_its_stated_error_grows():
     """Bornholm lies between the two reports."""
     tracks = voyages(heard((0, 55.13, 14.55), (14_400, 55.1, 15.3)), rows="steps", step=60)

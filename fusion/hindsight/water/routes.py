@@ -12,6 +12,7 @@ FINEST = 30.0  # metres
 OFFING = 100.0  # metres from the shore that a ship keeps where it can
 DIVISION = 4  # of a cell's side, from one grid to the next
 CORRIDOR = 5  # cells across, of which the next grid is made
+POND = 33  # nodes across a grid on which an end may prove to be shut in
 GLANCE = 32  # points at which a line is tried first, since most that fail do so widely
 STRIDE = 1 << 20  # a node's number is its column, and this times its row
 MOVES = np.array([1, 1j, 1 + 1j, -1 + 1j])
@@ -29,9 +30,25 @@ def route(end: complex, reach: float, dryness: Dryness) -> np.ndarray | None:
     for margin, cells in attempts:
         if (way := _search(end, margin, cells, dryness)) is not None:
             return way if np.abs(np.diff(way)).sum() <= reach else None
-        if margin >= widest and cells > CELLS:
+        if (cells == CELLS and _is_in_a_pond(end, dryness)) or (cells > CELLS and margin >= widest):
             break
     return None
+
+
+def _is_in_a_pond(end: complex, dryness: Dryness) -> bool:
+    """Whether the water around one end has no way out, nor the other end in it. That saves the wide searches."""
+    from scipy.ndimage import label
+
+    nodes = _square(POND)
+    for cell in 2 * FINEST * DIVISION ** np.arange(3):
+        for here, there in ((0, end), (end, 0)):
+            wet = dryness(here + nodes * cell) <= 0.7 * cell
+            waters = label(wet.reshape(POND, POND), np.ones((3, 3)))[0].ravel()
+            own = nodes[waters == waters[len(nodes) // 2]]
+            reaches_edge = np.maximum(np.abs(own.real), np.abs(own.imag)).max() == POND // 2
+            if not reaches_edge and np.abs(here + own * cell - there).min() > cell:
+                return True
+    return False
 
 
 def _search(end: complex, margin: float, cells: int, dryness: Dryness) -> np.ndarray | None:
