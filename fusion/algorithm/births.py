@@ -13,7 +13,7 @@ import numpy as np
 from fusion.algorithm.locality import rows_within
 from fusion.algorithm.stations import Stations
 from fusion.beliefs.columns import joined, rows_of
-from fusion.beliefs.records import OUTLINE, XX, XY, YY, Births
+from fusion.beliefs.records import OUTLINE, XX, YY, Births
 from fusion.inference.attributes import normalised, width_of
 from fusion.inference.gating import gate
 from fusion.inference.messages import Gamma, Reach, ScanGamma, Sight
@@ -71,9 +71,9 @@ class Nursery:
         if len(parts) > 1:
             chance = np.array([sights[n].chance if n in sights else 0.0 for n in range(len(gammas))])
             space = np.array([channel.space for channel in self.channels])[source]
-            spread = np.ascontiguousarray(births.covariance[:, [0, 0, 1], [0, 1, 1]])
+            spread = births.covariance.reshape(-1, 16).take([0, 1, 5], axis=1)
             outline = np.zeros((len(births), OUTLINE))
-            outline[:, [XX, XY, YY]] = spread
+            outline[:, XX : YY + 1] = spread
             first, second = gate(leader[number < number[-1]], births.place, outline, births.place, spread, 0 * odds)
             own = (number[first] < number[second]) & (births.airborne[first] == births.airborne[second])
             own &= (space[first] != space[second]) | (births.key[first] == births.key[second])
@@ -84,7 +84,7 @@ class Nursery:
             self._count_misses(odds, rows, births, source, latest)
         # Russian roulette: an unlikely one is kept now and then, as that much likelier, so no target is out of reach.
         existence = odds / (1 + odds)
-        lucky = existence > 2 * PRUNE * (births.place.sum(axis=1) * math.e % 1)
+        lucky = existence > 2 * PRUNE * np.abs(np.modf(np.einsum("na->n", births.place) * math.e)[0])
         births = replace(births, existence=np.maximum(existence, 2 * PRUNE))
         pool = Pool(births, source, np.column_stack([number, births.observation, leader]))
         return pool.take(((leader == np.arange(len(births))) & lucky).nonzero()[0])

@@ -26,6 +26,7 @@ from fusion.model.regions import Coverage
 
 ECHOES = 0.02, 0.3  # new fixed echoes to each new vessel: in the clear, and more for each unit of crowding
 INLAND = 0.03  # new vessels on what the coastline calls land, to those at sea: it knows no river or dock
+DOWN = 1e-3  # the prior odds that a sensor is out of action in a scan
 AGROUND = 8.0  # seconds there in which the odds of a vessel fall by e
 OWN_ECHOES = 10.0, 0.03  # a moving sensor's, to each new vessel beside it; and their reach, as a share of its own
 
@@ -77,18 +78,23 @@ class FieldPlots(Plots):
         clutter = self.clutter.intensity(look, on_land, area, radius, expected)
         # Where plots keep appearing, targets do too, unless it is so crowded that none could be told from the rest.
         rate = rate + BIRTHS_PER_FALSE_ALARM * (clutter.total - clutter.uniform) / (1 + clutter.crowding**2)
-        births = np.outer(rate * (1 - (1 - INLAND) * on_land), VESSEL)
-        births[:, FIXED] = rate * (on_land + self.clutter.learns * (ECHOES[0] + ECHOES[1] * clutter.crowding))
+        births = VESSEL[:, None] * (rate * (1 - (1 - INLAND) * on_land))
+        births[FIXED] = rate * (on_land + self.clutter.learns * (ECHOES[0] + ECHOES[1] * clutter.crowding))
         if look.fixes and self.clutter.learns and math.hypot(*look.velocity) > MAKING_WAY / 2:
             reach = np.hypot(look.fixes.still[:, 0], look.fixes.still[:, 1])
-            births[:, CARRIED] = rate * OWN_ECHOES[0] * np.exp(-reach / (OWN_ECHOES[1] * radius))
+            births[CARRIED] = rate * OWN_ECHOES[0] * np.exp(-reach / (OWN_ECHOES[1] * radius))
         return clutter, births
 
     def _unshadowed(self, look: Look, alpha: Prediction, coverage: Coverage) -> np.ndarray:
         clear, shadows = super()._unshadowed(look, alpha, coverage), self.calibration.shadows
         if shadows.known:
             clear *= shadows.clear(on_plane_of(look.origin, alpha.beliefs.place), coverage.radius(look.origin))
-        return clear * (1 - alpha.beliefs.merged) if self.channel.learns else clear
+        if not self.channel.learns:
+            return clear
+        if not len(look.values):  # an empty scan, where many plots were due, shows that the sensor is down
+            empty = math.exp(-self.clutter.rate - (alpha.books.echo[:, LATELY] * alpha.beliefs.existence).sum())
+            clear *= empty / (empty + DOWN)
+        return clear * (1 - alpha.beliefs.merged)
 
     def _candidates(self, alpha: Prediction) -> np.ndarray:
         return super()._candidates(alpha) & ~(_unheld(alpha) & (alpha.outline[:, SPREAD] > GLITCH**2))
@@ -136,7 +142,7 @@ class FieldPlots(Plots):
         alpha, pairs, crowding = problem.alpha, problem.pairs, problem.clutter.crowding
         rows = rows if alpha.rows is None else alpha.rows.searchsorted(rows)
         doubt = np.zeros(len(alpha.books))
-        if np.ndim(crowding) and problem.look.fixes:
+        if np.ndim(crowding) and problem.look.fixes and np.max(crowding, initial=0) > 0.01:
             np.maximum.at(doubt, pairs.target, 1 - 1 / (1 + np.take(crowding, pairs.observation) ** 2))
             doubt *= _vagueness(alpha, self.sensor.look_period) * (alpha.books.track_id == 0)
         if self.land.in_view:
@@ -148,7 +154,7 @@ class FieldPlots(Plots):
         look, alpha, pairs = problem[:3]
         clutter, radius = problem.clutter, self.coverage.radius(look.origin)
         trust = (np.ones(len(own)) / (1 + clutter.crowding))[pairs.observation]
-        trust *= problem.level[pairs.target, 2:].sum(axis=1)
+        trust *= (problem.level[:, 2] + problem.level[:, 3])[pairs.target]
         taught = problem.innovation, found.probability, trust, problem.chance, tracks, problem.clear, radius
         lesson = Lesson(look, alpha, pairs, *taught)
         self.calibration.learn(lesson, self.channel.chances(0.0)[-1])

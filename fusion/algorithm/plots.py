@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +46,7 @@ class Problem(NamedTuple):
     area: float
     clutter: Intensity
     births: np.ndarray
-    """(M, CLASSES): in the units of the clutter."""
+    """(CLASSES, M): in the units of the clutter."""
     repeated: bool
 
 
@@ -122,18 +121,20 @@ class Plots:
         covered = visible & coverage.in_view(scan, look.origin, beliefs.place)
         clear = covered * self._unshadowed(look, alpha, coverage)
         level = beliefs.views.law(self.channel.index, self.prior)
-        chance, area = level @ self.chances, coverage.area(look.origin)
-        clutter, births = self._intensities(look, coverage, area, float((beliefs.existence * chance) @ clear))
+        # Not with @, whose threads would spin on every core for the rest of the step.
+        chance, area = np.einsum("kl,l->k", level, self.chances), coverage.area(look.origin)
+        clutter, births = self._intensities(look, coverage, area, float((beliefs.existence * chance * clear).sum()))
         if look.fixes is None:
             target, plot = gate_unlocated(look, alpha, covered.nonzero()[0])
         else:
             target, plot = gate_located(look, alpha, self._gates(alpha), visible.nonzero()[0])
             for zone in self.zones:  # a plot there neither starts nor confirms a target
-                births[inside := zone.holds(look.fixes.places)] = 0.0
+                inside = zone.holds(look.fixes.places)
+                births[:, inside] = 0.0
                 allowed = ~inside[plot] | (alpha.books.track_id[target] > 0)
                 target, plot = target[allowed], plot[allowed]
 
-        log_own = np.log((births.sum(axis=1) + clutter.total) * (sensor.false_alarm_pdf(look.values, area) + 1e-300))
+        log_own = np.log((births.sum(axis=0) + clutter.total) * (sensor.false_alarm_pdf(look.values, area) + 1e-300))
         exactly = self.world.settings.beliefs == "particle"
         likelihood, innovation, altitude = likelihood_of(look, alpha, target, plot, log_own[plot], exactly)
         ratio, attributes = np.ones(len(target)), attribute_likelihoods(look, self.world)
@@ -167,9 +168,9 @@ class Plots:
     ) -> ScanGamma:
         """`own` is each plot's weight with no target, relative to b + c."""
         look, alpha, pairs = problem[:3]
-        count, intensity = len(problem.chance), problem.births.sum(axis=1) + problem.clutter.total
-        room = found.unexplained / (own * intensity)
-        newborn = room * problem.births.sum(axis=1) * (look.fixes is not None)
+        count, births = len(problem.chance), problem.births.sum(axis=0)
+        room = found.unexplained / (own * (births + problem.clutter.total))
+        newborn = room * births * (look.fixes is not None)
         seen = np.bincount(pairs.target, hit * pairs.evidence * found.message, count)
         rows, kept = (problem.covered | (seen > 0)).nonzero()[0], matter.nonzero()[0]
         target, plot = pairs.target[kept], pairs.observation[kept]
@@ -184,7 +185,7 @@ class Plots:
             attributes=None if problem.attributes is None else problem.attributes[plot],
             newborn=newborn,
             births=None if problem.repeated else self._births(problem, newborn, room),
-            rank=(1.0, -look.scan_age, *look.origin[0], len(look.values), np.nansum(look.values)),
+            rank=(1.0, -look.scan_age, *look.origin[0], len(look.values), np.fmax(look.values, -1e9).sum()),
             records=records_of(look, alpha, pairs) if self.world.associates else None,
             rows=rows if alpha.rows is None else alpha.rows[rows],
             covered=problem.covered[rows],
@@ -201,15 +202,18 @@ class Plots:
         if not len(born := (existence > PRUNE / 100).nonzero()[0]):
             return None
         births = births_of(problem.look, born, self.world.motions.speed_std[int(self.sensor.targets == "aircraft")])
-        classes = problem.births[born] / problem.births[born].sum(axis=1, keepdims=True)
-        births = replace(births, existence=existence[born], classes=classes, room=problem.area * room[born])
-        return births if problem.attributes is None else replace(births, attributes=problem.attributes[born])
+        classes = problem.births.take(born, axis=1)
+        births.classes[:] = (classes / classes.sum(axis=0)).T
+        births.existence, births.room = existence[born], problem.area * room[born]
+        if problem.attributes is not None:
+            births.attributes = problem.attributes[born]
+        return births
 
     def _sight(self, problem: Problem, unexplained: np.ndarray, room: np.ndarray) -> Sight:
         look = problem.look
         left = (unexplained > (0.2 if look.fixes is None else np.inf)).nonzero()[0]
-        values, bare = look.values[left], Scan(look.scan.time, look.scan.origin, look.values[:0])
-        scan = replace(bare, values=values, heading=look.scan.heading, footprint=look.scan.footprint)
+        values = look.values[left]
+        scan = Scan(look.scan.time, look.scan.origin, values, heading=look.scan.heading, footprint=look.scan.footprint)
         pdf = self.sensor.false_alarm_pdf(values, problem.area) + 1e-300 if len(left) else 1.0
         chance, density = float(self.prior @ self.chances), self._birth_rate() / problem.area
         fixes, noise = look.fixes is not None, self.sensor.deviations()
@@ -223,9 +227,8 @@ class Plots:
     ) -> tuple[Intensity, np.ndarray]:
         """Of false alarms, and of births by class. `expected` is the number of plots from known targets."""
         count, rate = len(look.values), max(self.sensor.false_alarms, 1e-9)
-        return Intensity(np.full(count, rate), rate, *np.zeros((2, count))), np.tile(
-            self._birth_rate() * VESSEL, (count, 1)
-        )
+        births = np.outer(VESSEL, np.full(count, self._birth_rate()))
+        return Intensity(np.full(count, rate), rate, *np.zeros((2, count))), births
 
     def _unshadowed(self, look: Look, alpha: Prediction, coverage: Coverage) -> np.ndarray:
         return 1.0 - coverage.blind(look.origin, alpha.beliefs.place)

@@ -98,7 +98,7 @@ class SelfReports:
         altitude, due, length, antenna = (np.full(len(key), np.nan) if c is None else c[latest] * 1.0 for c in said)
         last = table[starts[1:] - 1]
         altitude = np.column_stack([altitude, 4 * last[:, VARIANCE], last[:, AGE]])
-        length = np.nan_to_num(length + 2 * np.abs(np.nan_to_num(antenna)))
+        length = np.fmax(length + 2 * np.fmax(np.abs(antenna), 0), 0)
         self.gaps.note(key, alpha.time)
         log_birth, state = clustering.newborn(table, starts, kind, motions.mean_density, motions.speed_std)
         target, group = self._gate(alpha, clusters, key, kind)

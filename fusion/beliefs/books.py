@@ -35,6 +35,8 @@ class Books:
     """When its present run of reports began."""
     echo: np.ndarray
     """(K, 2): the share of looks in which sensors have seen it, lately and usually."""
+    seen_velocity: np.ndarray
+    """(K, 2): its mean velocity in the last minute or so in which they saw it."""
     unseen: np.ndarray
     """Seconds for which it has reported from within their sight, and given no plot."""
     no_echo: np.ndarray

@@ -1,7 +1,7 @@
 """Structs of arrays, which may be nested, and whose arrays all have a row for each target."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,11 +12,9 @@ Columns = TypeVar("Columns")
 
 def columnwise(function: Callable[..., np.ndarray], *parts: Columns) -> Columns:
     """Apply a function to the same column of several structs, for every column."""
-    first: Any = parts[0]
-    if isinstance(first, np.ndarray):
-        return cast(Columns, function(*parts))
-    rows = zip(*[vars(part).values() for part in parts], strict=True)
-    return cast(Columns, type(first)(*[columnwise(function, *row) for row in rows]))
+    each = zip(*[vars(part).values() for part in parts], strict=True)
+    columns = [function(*same) if isinstance(same[0], np.ndarray) else columnwise(function, *same) for same in each]
+    return type(parts[0])(*columns)
 
 
 def rows_of(columns: Columns, rows: slice | np.ndarray) -> Columns:

@@ -88,8 +88,11 @@ def move(
             weight[k, j] += enters + 1e-200
             settle(mixed, weight[k, j])
             if j < count:
-                variance, most = (mixed[2, 2] + mixed[3, 3]) / 2, ceiling[kind[k]] + mixed[4, 2] ** 2 + mixed[4, 3] ** 2
-                advance(mixed, levelled(densities[kind[k], j], variance, most, dt), dt)
+                variance, speed2 = (mixed[2, 2] + mixed[3, 3]) / 2, mixed[4, 2] ** 2 + mixed[4, 3] ** 2
+                density = densities[kind[k], j]
+                if j == count - 1:  # the hardest manoeuvre is a turn, whose acceleration grows with speed
+                    density *= max(speed2 / (2 * ceiling[kind[k]]), 1.0)
+                advance(mixed, levelled(density, variance, ceiling[kind[k]] + speed2, dt), dt)
             else:
                 east, north = (0.0, 0.0) if j == count else (mixed[4, 2], mixed[4, 3])
                 hold(mixed, east, north, STILL**2)

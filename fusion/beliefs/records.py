@@ -71,7 +71,7 @@ class Births:
         """Vessels, of which only the state and what is `known` is known."""
         count = len(place)
         columns: dict[str, Any] = {key: np.zeros(count) for key in ("existence", "plot_variance", "length", "room")}
-        columns |= {"classes": np.tile(VESSEL, (count, 1)), "carrier": np.zeros((count, 2))}
+        columns |= {"classes": VESSEL[None].repeat(count, axis=0), "carrier": np.zeros((count, 2))}
         columns |= {"height": np.full((count, 5), np.nan), "attributes": np.empty((count, 0))}
         columns |= {"key": np.full(count, -1), "reports": np.zeros(count, np.int64), "due": np.full(count, np.nan)}
         columns |= {"observation": np.arange(count)} | known

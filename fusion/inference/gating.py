@@ -6,7 +6,7 @@ import numpy as np
 
 from fusion.beliefs.records import OUTLINE, VV, VX, VY, XX, XY, YY
 from fusion.kernel import kernel, part
-from fusion.model.geodesy import at, dot, frame, plus
+from fusion.model.geodesy import Vector, at, dot, frame, plus, put
 
 GATE = 18.0  # squared deviations
 MAX_PAIRS = 48  # for one target in one scan; past it the nearest are kept
@@ -18,13 +18,13 @@ def _bucket(column: int, row: int, mask: int) -> int:
 
 
 @kernel
-def _hash_grid(points: np.ndarray, axes: tuple, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The order of points by bucket, where each bucket starts in it, and the cell of each point in that order."""
-    buckets = 16
+def _hash_grid(points: np.ndarray, size: float) -> tuple:
+    """In order of bucket: the points, their numbers and their rows of cells. Then where each bucket starts."""
+    buckets, axes = 16, frame(at(points, 0))
     while buckets < 2 * len(points):
         buckets *= 2
     starts, order = np.zeros(buckets + 2, np.int32), np.empty(len(points), np.int64)
-    cells, sorted_cells = np.empty((len(points), 2), np.int64), np.empty((len(points), 2), np.int64)
+    cells, rows, ordered = np.empty((len(points), 2), np.int64), np.empty(len(points), np.int64), np.empty_like(points)
     for m in range(len(points)):
         cells[m, 0] = math.floor(dot(at(points, m), axes[0]) / size)
         cells[m, 1] = math.floor(dot(at(points, m), axes[1]) / size)
@@ -34,9 +34,30 @@ def _hash_grid(points: np.ndarray, axes: tuple, size: float) -> tuple[np.ndarray
     for m in range(len(points)):
         slot = _bucket(cells[m, 0], cells[m, 1], buckets - 1) + 1
         order[starts[slot]] = m
-        sorted_cells[starts[slot], 0], sorted_cells[starts[slot], 1] = cells[m, 0], cells[m, 1]
+        rows[starts[slot]] = cells[m, 1]
+        put(ordered, starts[slot], at(points, m))
         starts[slot] += 1
-    return order, starts, sorted_cells
+    return ordered, order, rows, starts, axes, size
+
+
+@part
+def _near(grid: tuple, here: Vector, reach: float, near: np.ndarray) -> int:
+    """Put the numbers of the points within `reach` in `near`, and count them. Cells in a row have buckets in a row."""
+    ordered, order, rows, starts, axes, size = grid
+    x, y, buckets, count = dot(here, axes[0]), dot(here, axes[1]), len(starts) - 2, 0
+    left, low = math.floor((x - reach) / size), math.floor((y - reach) / size)
+    width, height = math.floor((x + reach) / size) - left + 1, math.floor((y + reach) / size) - low + 1
+    everywhere = width * height > len(order)
+    for row in range(low, low + (1 if everywhere else height)):
+        bucket = 0 if everywhere else _bucket(left, row, buckets - 1)
+        end = buckets if everywhere else bucket + width
+        last = starts[end] if end <= buckets else len(order) + starts[end - buckets]
+        for step in range(starts[bucket], last):
+            slot = step if step < len(order) else step - len(order)
+            gap = plus(at(ordered, slot), -1.0, here)
+            near[count] = order[slot]
+            count += (dot(gap, gap) <= reach * reach) & (everywhere | (rows[slot] == row))
+    return count
 
 
 @part
@@ -74,34 +95,22 @@ def _gate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The grid lies on one flat projection. That only ever shortens distances, so it loses no pair anywhere."""
     radius, typical = _radii(eligible, outline, spread, age)
-    size, axes = 2 * typical, frame(at(points, 0))
-    order, starts, cells = _hash_grid(points, axes, size)
+    grid, near = _hash_grid(points, 2 * typical), np.empty(len(points) + 1, np.int64)
     counts, found, total = np.zeros(len(eligible), np.int64), np.empty(MAX_PAIRS * len(eligible), np.int32), 0
     distances = np.empty(MAX_PAIRS)
     for i, k in enumerate(eligible):
         here, reach, worst = at(place, k), radius[i], 0
-        x, y, local = dot(here, axes[0]), dot(here, axes[1]), frame(here)
-        left, low = math.floor((x - reach) / size), math.floor((y - reach) / size)
-        columns, rows = math.floor((x + reach) / size) - left + 1, math.floor((y + reach) / size) - low + 1
-        everywhere = columns * rows > len(points)
-        for row in range(low, low + (1 if everywhere else rows)):
-            for column in range(left, left + (1 if everywhere else columns)):
-                bucket = _bucket(column, row, len(starts) - 3)
-                first, last = (0, len(order)) if everywhere else (starts[bucket], starts[bucket + 1])
-                for slot in range(first, last):
-                    if not (everywhere or (cells[slot, 0] == column and cells[slot, 1] == row)):
-                        continue
-                    m = order[slot]
-                    gap = plus(at(points, m), -1.0, here)
-                    if dot(gap, gap) > reach * reach:
-                        continue
-                    distance = _distance(gap, local, outline, k, spread, m, age[m])
-                    if distance < (GATE if counts[i] < MAX_PAIRS else distances[worst]):
-                        free = counts[i] if counts[i] < MAX_PAIRS else worst
-                        found[total + free], distances[free] = m, distance
-                        counts[i] = min(counts[i] + 1, MAX_PAIRS)
-                        for other in range(MAX_PAIRS if counts[i] == MAX_PAIRS else 0):
-                            worst = other if distances[other] > distances[worst] else worst
+        count = _near(grid, here, reach, near)
+        local = frame(here)
+        for n in range(count):
+            m = near[n]
+            distance = _distance(plus(at(points, m), -1.0, here), local, outline, k, spread, m, age[m])
+            if distance < (GATE if counts[i] < MAX_PAIRS else distances[worst]):
+                free = counts[i] if counts[i] < MAX_PAIRS else worst
+                found[total + free], distances[free] = m, distance
+                counts[i] = min(counts[i] + 1, MAX_PAIRS)
+                for other in range(MAX_PAIRS if counts[i] == MAX_PAIRS else 0):
+                    worst = other if distances[other] > distances[worst] else worst
         total += counts[i]
     return counts, found[:total]
 

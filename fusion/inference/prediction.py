@@ -68,8 +68,9 @@ def predict(targets: Targets, chains: Chains, world: Assumptions, time: float, d
     outline, books = np.concatenate(outlines), targets.books
     if not (world.motions.classes and watched.any()):
         return Prediction(time, dt, beliefs, outline, books)
-    eligible = (books.track_id > 0) & books.distinct & ~beliefs.airborne & (beliefs.vessel(world) > 0.5)
-    return Prediction(time, dt, beliefs, outline, books, hosts_of(beliefs, outline, eligible))
+    afloat, known = ~beliefs.airborne & (beliefs.vessel(world) > 0.5), (books.track_id > 0) & books.distinct
+    likely = (known | (beliefs.existence > 0.5) | (beliefs.merged > 0.1)) & ~books.claim
+    return Prediction(time, dt, beliefs, outline, books, hosts_of(beliefs, outline, afloat & likely, known))
 
 
 def _move(beliefs: Beliefs, faint: np.ndarray, world: Assumptions, time: float, dt: float) -> np.ndarray:

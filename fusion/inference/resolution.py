@@ -30,13 +30,13 @@ class Hosts(NamedTuple):
     """From each to its host, as east + i north."""
 
 
-def hosts_of(beliefs: Beliefs, outline: np.ndarray, eligible: np.ndarray) -> Hosts:
-    """It takes `beliefs.merged` a step on. One that was never told apart from its neighbour is its twin."""
+def hosts_of(beliefs: Beliefs, outline: np.ndarray, eligible: np.ndarray, known: np.ndarray) -> Hosts:
+    """It takes `beliefs.merged` a step on. Only a `known` track is a host, or false ones would excuse each other."""
     rows = (eligible & (beliefs.plot_variance > 0)).nonzero()[0]
     resolution = _resolution(beliefs.plot_variance)
-    radius = 1.5 * float(np.quantile(resolution[rows], 0.9)) if len(rows) > 1 else 0.0
+    radius = 1.5 * float(np.sort(resolution[rows])[len(rows) * 9 // 10]) if len(rows) > 1 else 0.0
     target, other, offset = neighbours(rows, beliefs.place, beliefs.place[rows[: len(rows) * (radius > 0)]], radius)
-    near, best = _nearest(target, rows[other], offset, outline, resolution, beliefs.existence)
+    near, best = _nearest(target, rows[other], offset, outline, resolution, beliefs.existence * known)
     beliefs.merged[:] = near * (MERGES + (STAYS - MERGES) * beliefs.merged)
     best = best[beliefs.merged > 0.01]
     return Hosts(target[best], rows[other[best]], offset[best])

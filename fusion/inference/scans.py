@@ -9,6 +9,7 @@ from fusion.inference import linearise
 from fusion.inference.gating import gate, gate_on_line
 from fusion.inference.looks import Fixes, Look, fixes_of
 from fusion.inference.messages import Prediction
+from fusion.kernel import kernel
 from fusion.model.geodesy import RADIUS, leave_plane
 from fusion.model.slant import ALTITUDE_STD, ground_range, likely_height, slant_range
 
@@ -122,13 +123,8 @@ def births_of(look: Look, born: np.ndarray, speed_std: float) -> Births:
         values[known, 0] = ground_range(slant, height[known, 0], look.scan.height)
         fixes = fixes_of(sensor, values, errors, look.sites[born], look.velocity) or fixes
         fixes.spread[known] *= np.minimum(slant / (values[known, 0] + 1e-3), 10)[:, None] ** 2
-    age, variance = look.age[born], speed_std**2
-    mean, covariance = np.zeros((count, 4)), np.zeros((count, 4, 4))
-    covariance[:, :2, :2] = fixes.spread[:, [[0, 1], [1, 2]]]
-    for axis in range(2):
-        covariance[:, axis, axis] += age**2 * variance
-        covariance[:, axis, axis + 2] = covariance[:, axis + 2, axis] = age * variance
-        covariance[:, axis + 2, axis + 2] = variance
+    age, mean = look.age[born], np.zeros((count, 4))
+    covariance = _first_covariance(fixes.spread, age, speed_std**2)
     if values.shape[1] > 2:
         rows, error = np.arange(count), sensor.difference(values, sensor.measure(fixes.still))
         error[:, [0, 1, sensor.elevation or 0]] = np.nan
@@ -141,8 +137,21 @@ def births_of(look: Look, born: np.ndarray, speed_std: float) -> Births:
         mean,
         covariance,
         np.full(count, sensor.targets == "aircraft"),
-        carrier=np.tile(look.velocity, (count, 1)),
+        carrier=np.array([look.velocity]).repeat(count, axis=0),
         plot_variance=(fixes.spread[:, 0] + fixes.spread[:, 2]) / 2,
         height=height,
         observation=born,
     )
+
+
+@kernel
+def _first_covariance(spread: np.ndarray, age: np.ndarray, variance: float) -> np.ndarray:
+    """Of a target whose position was measured `age` ago, and whose velocity has this variance."""
+    covariance = np.zeros((len(age), 4, 4))
+    for m in range(len(age)):
+        covariance[m, 0, 1] = covariance[m, 1, 0] = spread[m, 1]
+        for axis in range(2):
+            covariance[m, axis, axis] = spread[m, 2 * axis] + age[m] ** 2 * variance
+            covariance[m, axis, axis + 2] = covariance[m, axis + 2, axis] = age[m] * variance
+            covariance[m, axis + 2, axis + 2] = variance
+    return covariance

@@ -6,6 +6,7 @@ import numpy as np
 
 from fusion.beliefs import heights
 from fusion.beliefs import identity as identities
+from fusion.beliefs.books import LATELY
 from fusion.beliefs.columns import copied, rows_of
 from fusion.beliefs.identity import HEARD, SILENT
 from fusion.beliefs.particles import seed_at
@@ -19,6 +20,7 @@ from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
 from fusion.model.hull import MAKING_WAY
+from fusion.model.timing import UNDER_WAY_INTERVAL
 from fusion.threads import each, pieces
 
 
@@ -68,7 +70,18 @@ def update(
             np.maximum(seen, by_row(gamma.target, share, len(seen)), out=seen)
     if alpha.hosts and len(alpha.hosts.rows):
         keep_together(beliefs, alpha.hosts, seen, alpha.outline, (*seed, len(gammas)))
+    if world.reporting and world.motions.classes:
+        _take_silence(beliefs, alpha, world)
     return Posterior(beliefs, shares, seen)
+
+
+def _take_silence(beliefs: Beliefs, alpha: Prediction, world: Assumptions) -> None:
+    """A ship reports more often once she has cast off. So while she keeps her habit, echoes nearby do not draw her."""
+    books = alpha.books
+    rows = ((books.echo[:, LATELY] > 0.15) & (books.silence > UNDER_WAY_INTERVAL) & (books.reports > 0)).nonzero()[0]
+    rows = rows[books.silence[rows] < 1.1 * books.interval[rows]]
+    if len(rows := rows[beliefs.states.lying(world.motions)[0][rows] > 0.5]):
+        beliefs.states.reweigh(rows, np.array([[math.exp(-alpha.seconds / UNDER_WAY_INTERVAL), 1.0, 1.0]]))
 
 
 def _take_others(beliefs: Beliefs, gamma: Gamma, share: np.ndarray, world: Assumptions) -> None:

@@ -65,10 +65,10 @@ class Calibration:
         believed, seen = lesson.believed, by_row(pairs.target, lesson.probability, len(lesson.tracks))
         expected = (alpha.beliefs.existence * lesson.clear)[lesson.tracks].sum()
         self.detectability.learn(seen[lesson.tracks].sum(), in_plain_view * expected)
-        self._learn_errors(lesson, believed)
+        moving = alpha.outline[:, VX] ** 2 + alpha.outline[:, VY] ** 2 > MAKING_WAY**2
+        self._learn_errors(lesson, believed, moving)
         rows = _sample(believed, SAMPLE)
-        rows = rows[np.hypot(alpha.outline[rows, VX], alpha.outline[rows, VY]) > MAKING_WAY]
-        if not len(rows):
+        if not len(rows := rows[moving[rows]]):
             return
         sites, age = look.origin.repeat(len(rows), axis=0), np.full(len(rows), look.scan_age)
         states = linearise.on_plane(alpha.beliefs.place, alpha.outline, rows, sites, age, (0.0, 0.0))[0]
@@ -80,17 +80,12 @@ class Calibration:
         elif self.bias.learns:
             self._find_offset(look, states[:SHIPS] - (0, 0, *look.velocity))
 
-    def _learn_errors(self, lesson: Lesson, believed: np.ndarray) -> None:
+    def _learn_errors(self, lesson: Lesson, believed: np.ndarray, moving: np.ndarray) -> None:
         """Each track weighs its plots as if it were alone, since a twin would take those that teach the most."""
         look, alpha, pairs = lesson[:3]
-        moving = np.hypot(alpha.outline[:, VX], alpha.outline[:, VY]) > MAKING_WAY
+        known = believed | (lesson.tracks & moving & (alpha.books.reports == 0))
         chosen = np.zeros(len(believed), bool)
-        chosen[
-            _sample(
-                (believed | (lesson.tracks & moving & (alpha.books.reports == 0))) & (alpha.beliefs.extent[:, 0] > 0.5),
-                SAMPLE,
-            )
-        ] = True
+        chosen[_sample(known & (alpha.beliefs.extent[:, 0] > 0.5), SAMPLE)] = True
         if not len(used := chosen[pairs.target].nonzero()[0]):
             return
         target, noise = pairs.target[used], look.errors.take(pairs.observation[used]).std

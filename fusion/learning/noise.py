@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fusion.kernel import kernel
 from fusion.learning.detectability import MEMORY
 from fusion.model.sensor import Sensor
 
@@ -37,15 +38,37 @@ class Noise:
 
     def learn(self, innovation: np.ndarray, variance: np.ndarray, noise: np.ndarray, probability: np.ndarray) -> None:
         """Fisher scoring. `variance` is the part of each innovation's that is its target's."""
-        weight = np.isfinite(innovation) * probability[:, None] / (1 + variance / noise**2) ** 2
-        new, excess = weight.sum(axis=0), (weight * (np.nan_to_num(innovation) ** 2 - variance)).sum(axis=0)
-        self.sums[:2] *= self._keep * ((self.sums[2] + 20) / (self.sums[2] + 20 + new)) ** RECENCY
-        self.sums += new, excess / self.stated**2, new
+        _score(self.sums, self._keep, self.stated, innovation, variance, noise, probability)
 
 
+@kernel
+def _score(
+    sums: np.ndarray,
+    keep: float,
+    stated: np.ndarray,
+    innovation: np.ndarray,
+    variance: np.ndarray,
+    noise: np.ndarray,
+    probability: np.ndarray,
+) -> None:
+    for d in range(len(stated)):
+        new = excess = 0.0
+        for p in range(len(probability)):
+            if math.isfinite(innovation[p, d]):
+                weight = probability[p] / (1 + variance[p, d] / noise[d] ** 2) ** 2
+                new += weight
+                excess += weight * (innovation[p, d] ** 2 - variance[p, d]) / stated[d] ** 2
+        kept = keep * ((sums[2, d] + 20) / (sums[2, d] + 20 + new)) ** RECENCY
+        sums[0, d], sums[1, d], sums[2, d] = kept * sums[0, d] + new, kept * sums[1, d] + excess, sums[2, d] + new
+
+
+@kernel
 def projected(slope: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """(P, D): the diagonal of H P Hᵀ."""
-    return ((slope @ covariance) * slope).sum(axis=2)
+    variance = np.zeros(slope.shape[:2])
+    for p, d, a, b in np.ndindex(len(slope), slope.shape[1], 4, 4):
+        variance[p, d] += slope[p, d, a] * covariance[p, a, b] * slope[p, d, b]
+    return variance
 
 
 def _settings(sensor: Sensor) -> dict[int, str]:

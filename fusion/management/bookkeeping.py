@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fusion.beliefs.books import Books
+from fusion.beliefs.books import USUALLY, Books
 from fusion.beliefs.columns import copied
+from fusion.beliefs.records import VX
 from fusion.inference.beta import by_row
 from fusion.inference.messages import Gamma, Posterior, Prediction, ReportGamma, ScanGamma
 from fusion.kernel import kernel
@@ -43,6 +44,7 @@ def noted(alpha: Prediction, posterior: Posterior, gammas: list[Gamma]) -> Books
                 books.quiet, watched, now, gamma.source, gamma.rows, gamma.clear, own + beliefs.merged * own[host]
             )
     _note_echo(books.echo, seen, watched, -np.expm1(-alpha.seconds / ECHO_MEMORY))
+    _note_velocity(books.seen_velocity, alpha.outline, books.echo, seen, alpha.seconds / ECHO_MEMORY[USUALLY])
     return books
 
 
@@ -85,3 +87,12 @@ def _note_echo(echo: np.ndarray, seen: np.ndarray, watched: np.ndarray, gain: np
     for k in range(len(echo)):
         for memory in range(len(gain)):
             echo[k, memory] += gain[memory] * (seen[k] - max(watched[k], seen[k]) * echo[k, memory])
+
+
+@kernel
+def _note_velocity(mean: np.ndarray, outline: np.ndarray, echo: np.ndarray, seen: np.ndarray, gain: float) -> None:
+    """The first sightings count for more."""
+    for k in range(len(mean)):
+        share = min(gain * seen[k] / min(echo[k, USUALLY] + 1e-9, 0.5), 1.0)
+        for axis in range(2):
+            mean[k, axis] += share * (outline[k, VX + axis] - mean[k, axis])

@@ -86,11 +86,12 @@ def _kinds(
     stopped = silence > np.minimum(age, OVERDUE[0] * books.interval[holder])  # since the claim began, or for long
     goes_on = np.where(stopped, 0.003 + np.exp(-np.minimum(age, silence) / interval), 1.0)
     burst = np.exp(-ours / BURST) + 0.03 ** (books.reports[claim] - 1.0)
-    # If the track's own reports were the false ones, they lasted as long as they did. A sensor would have shown that.
-    overthrown = 0.6 * FALSE / (1 + theirs / BURST) * np.where(books.echo[holder, LATELY] > 0.4, 1e-3, 1.0)
+    # If the track's own reports were false or late, they lasted as long as they did. A sensor would have shown that.
+    unseen = np.where(books.echo[holder, LATELY] > 0.4, 1e-3, 1.0)
+    overthrown = 0.6 * FALSE / (1 + theirs / BURST) * unseen
     weights = np.array(
         [
-            stopped * (fit[NEAR] + overthrown) + DELAYED * fit[AHEAD],
+            stopped * (fit[NEAR] + overthrown) + DELAYED * fit[AHEAD] * unseen,
             DELAYED * fit[BEHIND] * goes_on + ~stopped * fit[NEAR],
             FALSE * np.where(stopped, 1 / (1 + ours / BURST), burst),
             IMPOSTOR * goes_on,

@@ -86,6 +86,7 @@ def initiate(
         due=births.due,
         first_report=np.full(count, time),
         echo=np.zeros((count, 2)),
+        seen_velocity=np.zeros((count, 2)),
         unseen=np.zeros(count),
         no_echo=np.zeros(count, bool),
         distinct=np.zeros(count, bool),

@@ -18,7 +18,8 @@ def note_phantoms(beliefs: Beliefs, books: Books, gammas: list[Gamma], seconds: 
     """Bring `Books.unseen` and `no_echo` up to date, in place."""
     scans = [gamma for gamma in gammas if isinstance(gamma, ScanGamma) and gamma.sight and gamma.sight.fixes]
     reporting = (books.silence <= overdue(books.interval)) & (beliefs.displaced < 0.5)
-    unseen, watched = reporting & (books.echo[:, LATELY] < 0.15), np.zeros(len(books), bool)
+    unseen = reporting & (books.echo[:, LATELY] < np.where(books.no_echo, 0.4, 0.15))  # a stray plot clears no one
+    watched = np.zeros(len(books), bool)
     for gamma in scans if unseen.any() else ():
         watched[gamma.rows[gamma.clear > 0.5]] = True
     books.unseen = np.where(unseen, books.unseen + seconds * watched, 0.0)

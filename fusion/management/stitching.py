@@ -71,7 +71,7 @@ def stitch(targets: Targets, named: np.ndarray, longest: np.ndarray, time: float
     gaps = gaps_between(beliefs, elder, junior)
     sensor = beliefs.views.source[junior, books.quiet[junior].argmin(axis=1)]
     speed_std = world.motions.speed_std[beliefs.kind[junior]]
-    part, settled = _part(targets, elder, gaps, longest[sensor], speed_std)
+    part, settled, aboard = _part(targets, elder, gaps, longest[sensor], speed_std)
     part *= (~books.distinct[junior] | beliefs.airborne[junior]) * beliefs.existence[elder]
     stranger = STRANGERS / (10 * np.pi * (np.abs(gaps.ours) ** 2 + gaps.variances[1, 1] + 0.25))  # at any speed
     found_again, off, displaced = _own_echo(targets, elder, junior, gaps, longest[sensor], time) / stranger
@@ -79,9 +79,8 @@ def stitch(targets: Targets, named: np.ndarray, longest: np.ndarray, time: float
 
     had_echo = books.echo[elder, USUALLY] > 0.1
     # It takes a few scans to tell whether the elder's own echo goes on.
-    doubt = np.bincount(
-        junior, part / 3 + (off * had_echo + displaced) * (lost[elder] | (age[junior] < 2 * FRESH)), len(books)
-    )
+    undecided = (off * had_echo + displaced) * (lost[elder] | (age[junior] < 2 * FRESH))
+    doubt = np.bincount(junior, part / 3 + undecided + (aboard & ~books.distinct[junior]), len(books))
     np.maximum.at(beliefs.displaced, elder, displaced / (2 * displaced + SURE + off))
     found_again, off, displaced = lost[elder] * np.array([found_again, off, displaced])
     alike = np.abs(gaps.ours - gaps.theirs) ** 2 < 9 * (1 + gaps.variances[:, 1].sum(axis=0))
@@ -118,9 +117,10 @@ def stitch(targets: Targets, named: np.ndarray, longest: np.ndarray, time: float
 
 def _part(
     targets: Targets, elder: np.ndarray, gaps: Gaps, longest: np.ndarray, speed_std: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The odds of a part of the elder against a vessel in company with it, and whether more scans would change them.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The odds of a part of the elder against a vessel in company with it, and whether they are settled.
 
+    Last, whether it lies on a hull that is known to be long, whose scattered plots can give it any velocity.
     Wings make a hull round. Without a heading, only its beam counts.
     """
     beliefs, (position, velocity) = targets.beliefs, np.maximum(gaps.variances.sum(axis=0), 1e-6)
@@ -134,8 +134,9 @@ def _part(
     hull = np.exp(-(turned.real**2 / along + turned.imag**2 / across) / 2) / (2 * np.pi * np.sqrt(along * across))
     together = np.exp(-(np.abs(gaps.ours - gaps.theirs) ** 2) / (2 * (velocity + (speed / 10) ** 2)))
     company = normal(np.minimum(np.abs(gaps.position), length) ** 2, position + np.maximum(length, 25.0) ** 2 / 4)
-    prior = np.where((stated > 0) | beliefs.airborne[elder] | (beliefs.extent[elder, 0] < 0.5), 10, 1)
-    return prior * together * hull / (company + 1e-100), settled
+    long = beliefs.extent[elder, 0] < 0.5
+    prior = np.where((stated > 0) | beliefs.airborne[elder] | long, 10, 1)
+    return prior * together * hull / (company + 1e-100), settled, long & (hull > company / 2)
 
 
 def _own_echo(
@@ -169,7 +170,9 @@ def _own_echo(
     start = normal(np.abs(gaps.position - drift * age) ** 2, 9 * error + (velocity + np.abs(drift) ** 2 / 9) * age**2)
     others = (beliefs.displaced > 0.5).nonzero()[0]
     shared = false_place(targets, elder, -gaps.position, others) / anywhere(squared)
-    displaced = (1 / fades - 1) * FALSE * shared * start * (alike + normal(np.abs(drift) ** 2, velocity + 25)) / 2
+    before = books.seen_velocity[elder].view(complex)[:, 0]
+    sails_on = normal(np.abs(gaps.ours - before) ** 2, gaps.variances[1, 1] + 1 + np.abs(before / 5) ** 2)
+    displaced = (1 / fades - 1) * FALSE * shared * start * (alike + sails_on) / 2
     return np.array([found_again, reporting * off, (reporting & ~silent) * displaced])
 
 

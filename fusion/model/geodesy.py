@@ -40,7 +40,7 @@ def frame(place: Vector) -> tuple[Vector, Vector, Vector]:
     x, y, z = place[0], place[1], place[2] / (1 - ECCENTRICITY2)
     level = math.sqrt(x * x + y * y)
     cos, sin = (x / level, y / level) if level > 0 else (1.0, 0.0)
-    scale = 1 / math.sqrt(level * level + z * z)
+    scale = 1 / math.sqrt(x * x + y * y + z * z)
     out, up = level * scale, z * scale
     return (-sin, cos, 0.0), (-up * cos, -up * sin, out), (out * cos, out * sin, up)
 
@@ -68,7 +68,7 @@ def walk(place: Vector, east: float, north: float) -> Vector:
     return _on_surface(plus(plus(place, east, axes[0]), north, axes[1]))
 
 
-@kernel
+@part
 def to_plane(site: Vector, place: Vector) -> tuple[float, float, float, float]:
     """East and north on the azimuthal equidistant plane of `site`, and the turn from the place's frame to it."""
     chord = plus(place, -1.0, site)
@@ -78,7 +78,7 @@ def to_plane(site: Vector, place: Vector) -> tuple[float, float, float, float]:
     if level < 1e-3:
         return x + length, y, 1.0, 0.0
     dip = min(abs(dot(chord, up)) / length, 1.0)  # the sine of half the arc
-    reach = length * (math.asin(dip) / dip if dip > 0.01 else 1 + dip * dip / 6)
+    reach = length * (math.asin(dip) / dip if dip > 0.03 else 1 + dip**2 * (1 / 6 + 3 / 40 * dip**2))
     x, y = x / level, y / level
     bend = ECCENTRICITY2 / 6 * (reach / RADIUS) ** 2 * (1 - up[2] ** 2) * x * y  # from normal section to geodesic
     x, y = x - bend * y, y + bend * x
@@ -88,13 +88,13 @@ def to_plane(site: Vector, place: Vector) -> tuple[float, float, float, float]:
     return reach * x, reach * y, scale * (u * x + v * y), scale * (u * y - v * x)
 
 
-@kernel
+@part
 def from_plane(site: Vector, x: float, y: float) -> tuple[Vector, float, float]:
     """The inverse of `to_plane`: a guess on a sphere, corrected once."""
     east, north, up = frame(site)
     arc = math.sqrt(x * x + y * y) / RADIUS + 1e-30
-    level = math.sin(arc) / arc
-    guess = _on_surface(plus(plus(plus(site, level * x, east), level * y, north), RADIUS * (math.cos(arc) - 1), up))
+    level, drop = (1 - arc**2 / 6, -(arc**2) / 2) if arc < 0.02 else (math.sin(arc) / arc, math.cos(arc) - 1)
+    guess = _on_surface(plus(plus(plus(site, level * x, east), level * y, north), RADIUS * drop, up))
     u, v, cos, sin = to_plane(site, guess)
     return walk(guess, cos * (x - u) + sin * (y - v), cos * (y - v) - sin * (x - u)), cos, sin
 

@@ -4,6 +4,7 @@ import numpy as np
 
 CLOCK_STEP = 90.0  # seconds by which a clock may step
 SLOWEST_INTERVAL = 180.0  # seconds between the reports of a moored ship
+UNDER_WAY_INTERVAL = 15.0  # and the mean between those that are received from one under way
 OVERDUE = 3.3, 60.0  # intervals, and the least seconds
 
 

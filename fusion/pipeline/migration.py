@@ -80,6 +80,7 @@ def _targets_from_2(old: dict[str, Any], before: list[Channel]) -> dict[str, Any
         "first_report": old["born"],
         "echo": np.outer(old["held"], np.ones(2)),
         "unseen": zeros,
+        "seen_velocity": np.zeros((count, 2)),
         "no_echo": never,
         "distinct": old["track_id"] > 0,
         "claim": never,
