@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 from typer import Context, Option
 
+from cameras import under_cameras
 from figures import accuracy, growth, show, speed, stages
 from fusion_sim.traffic import SHARE_WITH_AIS
 from workbench import STEP, Workbench, in_fresh_process, time_command, time_pyais, time_stone_soup
@@ -136,6 +137,13 @@ def clutter(context: Context, plots: Counts = None, steps: Steps = 20) -> None:
         cost = {"Seconds in all": f"{timing.seconds:.2f}", "Peak MB": f"{timing.peak_mb:,.0f}"}
         rows.append({"Extra plots": f"{count:,}"} | cost | accuracy(config))
     show(f"A flooded scan in the tenth of {steps} steps", rows)
+
+
+@app.command()
+def births(boats: Counts = None, cameras: Count = 6, steps: Steps = 60) -> None:
+    """Dark boats under a ring of cameras, from which every track must start by triangulation."""
+    rows = [under_cameras(count, cameras, steps) for count in (20, *(boats or (200, 400)))][1:]  # the first compiles
+    show(f"{cameras} cameras, {steps} steps", rows)
 
 
 def _tenfold(bench: Workbench, ships: int, steps: int, nmea: bool, **options: Path) -> list[dict[str, str]]:

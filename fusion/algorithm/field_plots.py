@@ -89,12 +89,14 @@ class FieldPlots(Plots):
         clear, shadows = super()._unshadowed(look, alpha, coverage), self.calibration.shadows
         if shadows.known:
             clear *= shadows.clear(on_plane_of(look.origin, alpha.beliefs.place), coverage.radius(look.origin))
-        if not self.channel.learns:
-            return clear
-        if not len(look.values):  # an empty scan, where many plots were due, shows that the sensor is down
-            empty = math.exp(-self.clutter.rate - (alpha.books.echo[:, LATELY] * alpha.beliefs.existence).sum())
-            clear *= empty / (empty + DOWN)
-        return clear * (1 - alpha.beliefs.merged)
+        return clear * (1 - alpha.beliefs.merged) * self._up(look, alpha) if self.channel.learns else clear
+
+    def _up(self, look: Look, alpha: Prediction) -> float:
+        """The probability that the sensor is working. An empty scan, where many plots were due, says that it is not."""
+        if len(look.values) or not self.channel.learns:
+            return 1.0
+        empty = math.exp(-self.clutter.rate - (alpha.books.echo[:, LATELY] * alpha.beliefs.existence).sum())
+        return empty / (empty + DOWN)
 
     def _candidates(self, alpha: Prediction) -> np.ndarray:
         return super()._candidates(alpha) & ~(_unheld(alpha) & (alpha.outline[:, SPREAD] > GLITCH**2))
@@ -134,7 +136,8 @@ class FieldPlots(Plots):
                 hulls, pairs.target, found.message, problem.chance * problem.clear
             )
             gamma.hulls = rows if alpha.rows is None else alpha.rows[rows], likelihood
-        self._learn(problem, found, own, tracks)
+        if self._up(look, alpha) > 0.5:
+            self._learn(problem, found, own, tracks)
         return gamma
 
     def _afloat(self, problem: Problem, rows: np.ndarray) -> np.ndarray | None:

@@ -90,7 +90,7 @@ class SelfReports:
         kind = (airborne if reports.airborne is None else airborne | reports.airborne).view(np.uint8)
         names = {} if reports.name is None else _by_key(key, reports.name, "")
         particulars = {} if reports.particulars is None else _by_key(key, reports.particulars, UNKNOWN)
-        clusters = clustering.cluster(self._table(reports, alpha.time), key, self._speed_std(kind))
+        clusters = clustering.cluster(self._table(reports, key, alpha.time), key, self._speed_std(kind))
         table, starts, order = clusters
         latest = order[starts[1:] - 1]
         key, kind, motions = key[latest], kind[latest], self.world.motions
@@ -169,7 +169,7 @@ class SelfReports:
             records=problem.records,
         )
 
-    def _table(self, reports: Reports, time: float) -> np.ndarray:
+    def _table(self, reports: Reports, key: np.ndarray, time: float) -> np.ndarray:
         """The rows of `Clusters.reports`."""
         system, table = self.system, np.zeros((len(reports), COLUMNS))
         table[:, :3] = to_places(np.array(reports.lat, float), np.array(reports.lon, float))

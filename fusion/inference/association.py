@@ -7,6 +7,7 @@ import numpy as np
 from fusion.kernel import kernel, part
 
 MAX_ITERATIONS = 100
+LARGE = 1000  # pairs in a group, which then has a quarter of those: its loops cost more accuracy than stopping does
 TOLERANCE = 1e-4
 TINY = 1e-100  # stands in for a weight of zero, so that "no false alarms" divides by nothing
 
@@ -80,7 +81,16 @@ def _iterate(
         to_target[p] = 1 / (own[observation[p]] + by_observation[observation[p]] + TINY)
     for group in range(len(beta_miss)):
         first, last = starts[group], starts[group + 1]
-        for _ in range(MAX_ITERATIONS if last > first else 0):
+        if last == first + 1:  # most pairs are alone
+            p = order[first]
+            by_observation[observation[p]] = own[observation[p]] + TINY
+            to_target[p], to_observation[p] = (
+                1 / by_observation[observation[p]],
+                beta[p] / (beta_miss[target[p]] + TINY),
+            )
+            by_observation[observation[p]] += to_observation[p]
+        iterations = MAX_ITERATIONS // 4 if last - first > LARGE else MAX_ITERATIONS
+        for _ in range(iterations if last > first + 1 else 0):
             for i in range(first, last):
                 by_target[target[order[i]]] = by_observation[observation[order[i]]] = 0.0
             for i in range(first, last):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion.beliefs.books import LATELY
+from fusion.beliefs.books import LATELY, USUALLY
 from fusion.beliefs.columns import put_rows
 from fusion.beliefs.records import Births
 from fusion.beliefs.targets import Targets, representation
@@ -87,7 +87,8 @@ def _kinds(
     goes_on = np.where(stopped, 0.003 + np.exp(-np.minimum(age, silence) / interval), 1.0)
     burst = np.exp(-ours / BURST) + 0.03 ** (books.reports[claim] - 1.0)
     # If the track's own reports were false or late, they lasted as long as they did. A sensor would have shown that.
-    unseen = np.where(books.echo[holder, LATELY] > 0.4, 1e-3, 1.0)
+    held = (books.echo[holder, LATELY] > 0.4) | (displaced & (books.echo[holder, USUALLY] > 0.3))  # echoes fade
+    unseen = np.where(held, 1e-3, 1.0)
     overthrown = 0.6 * FALSE / (1 + theirs / BURST) * unseen
     weights = np.array(
         [

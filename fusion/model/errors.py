@@ -4,8 +4,12 @@ These are the priors of each, and the densities, per square metre, of the gap th
 report. Gaps and velocities are complex numbers, east + i north.
 """
 
+import math
+
 import numpy as np
 
+from fusion.kernel import part
+from fusion.model.geodesy import Vector, dot, plus
 from fusion.model.timing import CLOCK_STEP
 
 FALSE = 3e-3  # that a run of false reports begins
@@ -15,6 +19,7 @@ IMPOSTOR = 1e-5  # that another ship takes up the identity
 BURST = 12.0  # seconds for which false reports last, if true ones go on beside them
 RELAY = 600.0  # seconds by which a relay may be late
 GLITCH = 60.0  # metres by which an honest position may jump
+LEG = 30.0, 3600.0  # seconds between two reports, within which the way between them tests their stated speeds
 
 
 def normal(squared: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
@@ -45,3 +50,20 @@ def on_path(
     across = variance + (time * (np.abs(ours - theirs) / 4 + speed / 10)) ** 2
     along = across + (speed * seconds) ** 2
     return np.exp(-(turned.real**2 / along + turned.imag**2 / across) / 2) / (2 * np.pi * np.sqrt(along * across)), time
+
+
+@part
+def leg_fits(moved: Vector, said: Vector, seconds: float, variance: float) -> int:
+    """1 if a ship `moved` as the sum of the velocities that she `said` at a leg's ends implies, and -1 if she did not.
+
+    It is 0 if the leg tells nothing: it is too long, she hardly moved and said so, or one of its ends is wild.
+    """
+    distance, speed, error = (
+        math.sqrt(dot(moved, moved)),
+        math.sqrt(dot(said, said)) / 2,
+        plus(moved, -seconds / 2, said),
+    )
+    far = max(distance, speed * seconds)
+    if not (seconds < LEG[1] and distance < seconds * (30 + 2 * speed) and far > 1.5 * seconds + 3 * variance**0.5):
+        return 0
+    return 1 if dot(error, error) < (0.4 * far) ** 2 else -1

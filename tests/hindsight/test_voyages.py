@@ -139,6 +139,16 @@ def test_a_ship_that_claims_to_be_far_away_for_a_while_sails_on_and_is_flagged(t
     assert errors(tracks.assign(seconds=HOUR[: len(tracks)])).max() < 100
 
 
+def test_a_false_stretch_between_two_silences_is_flagged_since_no_ship_could_leave_it_so_fast(tmp_path):
+    reports = sail(np.r_[0:600:10, 2400:3000:10, 3400:4000:10])
+    reports.loc[60:119, ["lat", "lon", "sog_kn"]] = 55.2, 11.0, 0.0  # it could have got there, but not away
+    tracks = voyages(reports, max_gap=300, rows="steps")
+    flagged = tracks.seconds[tracks["flags"].str.contains("position_mismatch")]
+    assert set(tracks.track_id) == {1}
+    assert (flagged.min(), flagged.max()) == (2400, pytest.approx(3000, abs=60))
+    assert errors(tracks).max() < 100
+
+
 def test_a_receiver_with_no_fix_puts_no_ship_at_zero_degrees():
     reports = sail(HOUR[:60])
     reports.loc[:40, ["lat", "lon"]] = 0.0

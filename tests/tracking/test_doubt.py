@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fusion import Tracker
-from tracking.scenes import AIS, RADAR, START, Scene, flagged, ids, ticks
+from tracking.scenes import AIS, RADAR, START, Scene, flagged, ids, radar, ticks
 
 STARTS = np.array([1500 + 500j, -2000 + 1000j, 500 - 2500j, -1000 - 1500j, 2500 + 2500j])
 VELOCITIES = np.array([-3 + 3j, 4, 2 + 3j, -3j, -4])
@@ -50,3 +50,36 @@ def test_a_hull_that_changes_its_identity_keeps_its_track():
     assert scene.near(after, ships[0]) == before.track_id[before.identity.astype(int) == 1].tolist()
     assert sorted(after.identity.astype(int)) == [2, 3, 4, 5, 9]
     assert ids([after]) == ids([before])
+
+
+@pytest.mark.parametrize(("true", "stated"), [(6, 0), (6, 12), (0, 5), (5, 50), (6, -6)])
+@pytest.mark.parametrize("interval", [10, 60])
+def test_stated_speeds_that_the_positions_contradict_are_not_believed(true, stated, interval):
+    scene, tracker = Scene(), Tracker({"ais": AIS}, step=10.0)
+    for time in np.arange(10.0, 900, 10):
+        said = scene.reports(time, np.array([1]), np.array([true * time + 0j]), np.array([stated + 0j]))
+        tracks = tracker.step(START + time, {"ais": [said] * int(time % interval == 0)})
+    assert tracks.track_id.tolist() == [1]
+    assert tracks.velocity[0] == pytest.approx([true, 0], abs=1)
+
+
+@pytest.mark.parametrize("late", [0, 20, 70])
+def test_a_late_feed_is_corrected_also_for_the_ships_that_it_alone_hears(late):
+    scene, tracker = Scene(), Tracker({"near": AIS, "relay": AIS}, step=5.0)
+    for time in np.arange(5.0, 600, 5):
+        name, heard, delay = ("near", slice(4), 0) if time % 10 else ("relay", slice(5), late)
+        ships = STARTS + 2 * VELOCITIES * (time - delay)
+        said = scene.reports(time, np.arange(1, 6)[heard], ships[heard], 2 * VELOCITIES[heard])
+        tracks = tracker.step(START + time, {name: [said]})
+    assert sorted(tracks.track_id) == [1, 2, 3, 4, 5]
+    assert np.abs(scene.positions(tracks)[tracks.identity.argsort()] - STARTS - 2 * VELOCITIES * time).max() < 40
+
+
+def test_a_moored_ship_that_keeps_silent_grows_no_likelier_to_have_cast_off():
+    sensor = radar(range_std=300.0, bearing_std=6.0)  # too coarse to tell
+    scene, tracker, doubt = Scene(), Tracker({"radar": sensor, "ais": AIS}, step=2.5), {}
+    for time in ticks(720):
+        said = [scene.reports(time, np.array([1]), np.array([3000j]), np.array([0j]))] * int(time % 180 == 2.5)
+        tracks = tracker.step(START + time, {"radar": [scene.scan(time, sensor, [3000j])], "ais": said})
+        doubt[time] = tracks.covariance[tracks.identity != "", 2, 2].sum()
+    assert doubt[720] < 2 * doubt[600]

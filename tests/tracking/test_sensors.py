@@ -32,6 +32,26 @@ def test_a_boat_keeps_its_number_through_a_stated_blind_sector():
     assert all(len(tracks) for tracks in history[10:])
 
 
+def test_a_boat_keeps_its_number_while_a_radar_gives_nothing_at_all():
+    sensor = radar(false_alarms=10)
+    scene, tracker, history = Scene(), Tracker({"radar": sensor}, step=2.5), []
+    for time in ticks(250):
+        scan = scene.scan(time, sensor, [2000j + 5 * time])
+        history.append(tracker.step(START + time, {"radar": [scan[: len(scan) * (not 150 < time < 210)]]}))
+    assert ids(history) == [1]
+    assert all(len(tracks) for tracks in history[10:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fast_boat_keeps_its_number_through_hard_turns(seed):
+    scene, tracker, history, boat = Scene(seed), Tracker({"radar": RADAR}, step=2.5), [], -2500 + 1500j
+    for time in ticks(400):
+        course = np.interp(time % 90, [0, 35, 45, 80, 90], [60, 60, -60, -60, 60])
+        boat += 2.5 * 18 * np.exp(1j * np.radians(course))
+        history.append(tracker.step(START + time, {"radar": [scene.scan(time, RADAR, [boat])]}))
+    assert ids(history) == scene.near(history[-1], boat) == [1]
+
+
 def test_a_sensor_with_large_errors_is_not_taken_to_merge_ships_far_apart():
     sensor = radar(range_std=250, bearing_std=2.5, max_range=20_000, false_alarms=0.1)
     scene, tracker = Scene(), Tracker({"radar": sensor}, step=2.5)

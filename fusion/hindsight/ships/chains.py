@@ -23,7 +23,7 @@ NEIGHBOURS = 4
 
 
 @part
-def _strain(fixes: np.ndarray, i: int, j: int, usual: float) -> float:
+def strain(fixes: np.ndarray, i: int, j: int, usual: float) -> float:
     seconds = fixes[j].time - fixes[i].time
     distance = length(offset(fixes, i, j)) - 3 * math.sqrt(fixes[i].variance + fixes[j].variance)
     for speed in (fixes[i].speed, fixes[j].speed):
@@ -41,7 +41,7 @@ def plain(fixes: np.ndarray, bounds: np.ndarray, usual: np.ndarray, gap: np.ndar
     found = np.ones(len(usual), np.bool_)
     for ship in range(len(usual)):
         for j in range(bounds[ship] + 1, bounds[ship + 1]):
-            if fixes[j].time - fixes[j - 1].time > gap[ship] or _strain(fixes, j - 1, j, usual[ship]) > 0:
+            if fixes[j].time - fixes[j - 1].time > gap[ship] or strain(fixes, j - 1, j, usual[ship]) > 0:
                 found[ship] = False
                 break
     return found
@@ -89,13 +89,13 @@ def link(fixes: np.ndarray, usual: float, gap: float, wary: bool) -> tuple[np.nd
                 if back:
                     break
                 continue
-            strain = _strain(fixes, i, j, usual)
-            if strain == math.inf or (wary and not _is_evident(fixes, i, j, usual)):
+            cost = strain(fixes, i, j, usual)
+            if cost == math.inf or (wary and not _is_evident(fixes, i, j, usual)):
                 continue
-            if score[i] + 1 - strain > score[j]:
-                score[j] = score[i] + 1 - strain
+            if score[i] + 1 - cost > score[j]:
+                score[j] = score[i] + 1 - cost
                 previous[j] = i
-            easy += strain == 0
+            easy += cost == 0
             if easy > ENOUGH:
                 break
         if score[j] >= score[leader]:

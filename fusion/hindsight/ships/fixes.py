@@ -6,6 +6,7 @@ import numpy as np
 
 from fusion.hindsight.records import assign, vector
 from fusion.kernel import kernel, part
+from fusion.model.errors import LEG, leg_fits
 from fusion.model.geodesy import Vector, at, dot, frame, plus
 
 AT_REST = 0.3  # m/s, below which a speed needs no course
@@ -61,16 +62,12 @@ def _velocities_fit(fixes: np.ndarray) -> bool:
     agree = disagree = i = 0
     for j in range(1, len(fixes)):
         seconds = fixes[j].time - fixes[i].time
-        if seconds < MINUTE / 2 or fixes[j].plot:
+        if seconds < LEG[0] or fixes[j].plot:
             continue
-        moved = offset(fixes, i, j)
         said = plus(vector(fixes[i].velocity), 1.0, vector(fixes[j].velocity))
-        far = max(length(moved), length(said) * seconds / 2)
-        possible = length(moved) < seconds * (30 + length(said))
-        if seconds < 3600 and possible and far > UNDER_WAY * seconds + 3 * math.sqrt(fixes[j].variance):
-            fits = length(plus(moved, -seconds / 2, said)) < 0.4 * far
-            agree += fits
-            disagree += not fits
+        fits = leg_fits(offset(fixes, i, j), said, seconds, float(fixes[j].variance))
+        agree += fits > 0
+        disagree += fits < 0
         i = j
     return disagree <= 2 * agree + 2
 

@@ -1,6 +1,7 @@
 """Parting each identity's reports into voyages, and setting aside those that belong to none."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,6 +55,7 @@ def _part(fixes: np.ndarray, usual: float, gap: float) -> np.ndarray:
         found.voyage[behind], found.voyage[rest] = LATE, np.where(again < 0, again, rest[again.clip(0)])
     else:
         _drop_phantoms(fixes, found.voyage, found.chains)
+        _drop_excursions(fixes, found.voyage, found.chains, usual)
     return found.voyage
 
 
@@ -88,6 +90,25 @@ def _drop_phantoms(fixes: np.ndarray, voyage: np.ndarray, found: list[np.ndarray
             alike &= np.abs(north[other] - north[before]) < 0.02 * speed[other]
             if alike.mean() > 0.5 and 2 * len(other) < slot[-1] - slot[0]:
                 voyage[other] = WILD
+
+
+def _drop_excursions(fixes: np.ndarray, voyage: np.ndarray, found: list[np.ndarray], usual: float) -> None:
+    """No target leaps from one voyage to the next. If leaving out a few on one side mends that, those are false."""
+    chain = sorted((own for own in found if voyage[own[0]] >= 0), key=lambda own: own[0])
+    if any(one[-1] > other[0] for one, other in pairwise(chain)):
+        return  # the identity is shared
+
+    def strain(i: int, j: int) -> float:
+        return chains.strain(fixes, chain[i][-1], chain[j][0], usual)
+
+    for leap in (k for k in range(1, len(chain)) if strain(k - 1, k) == np.inf):
+        ways = [way for n in range(1, CROWD) for way in ((leap - 1 - n, leap), (leap - 1, leap + n))]
+        for i, j in (way for way in ways if way[0] >= 0 and way[1] < len(chain)):
+            if strain(i, j) == 0 and min(voyage[chain[i][0]], voyage[chain[j][0]]) >= 0:
+                if fixes["time"][chain[j][0]] - fixes["time"][chain[i][-1]] < chains.STRAIGHT:
+                    voyage[np.concatenate(chain[i + 1 : j])] = DISPLACED
+                    voyage[chain[j]] = voyage[chain[i][0]]
+                break
 
 
 def _northing(fixes: np.ndarray) -> np.ndarray:
