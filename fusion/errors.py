@@ -7,3 +7,7 @@ class FusionError(Exception):
 
 class ConfigError(FusionError):
     """A wrong command line or configuration, such as a missing file or column. Exit status 2."""
+
+
+class Lost(Exception):
+    """A process died. The run recovers from its last saved state, so the user never sees this one."""

@@ -1,7 +1,7 @@
 """What a source and a sink are. A class's fields are its settings."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -80,6 +80,13 @@ class Writer(ABC):
     def write_encoded(self, encoded: Any) -> None:
         """Take what `Sink.encode` made, in place of those steps."""
         raise NotImplementedError
+
+    def formatter(self) -> Callable[[Tracks], bytes] | None:
+        """For regions, to save time: what spells a step as a line for each track, if its format is no more than that.
+
+        It is pickled, and each region calls it with its own tracks. `write_encoded` is then given all the lines.
+        """
+        return None
 
     def checkpoint(self) -> Any:
         """Make what was written durable, and return the position to resume from, as plain msgpack data."""

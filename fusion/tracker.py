@@ -9,9 +9,9 @@ import numpy as np
 
 from fusion.algorithm.coordinator import Answers, Coordinator, Questions
 from fusion.algorithm.parts import Associator, associator
-from fusion.algorithm.plots import Plots
 from fusion.config.validation import validated
-from fusion.inference.messages import Delta, Reach
+from fusion.errors import ConfigError
+from fusion.inference.messages import Delta, Scope
 from fusion.model.assumptions import Assumptions, TrackerSettings
 from fusion.model.channel import channels_of
 from fusion.model.motion import Motion
@@ -40,6 +40,8 @@ class Tracker:
         **settings: Any,
     ) -> None:
         world = Assumptions.of(validated(TrackerSettings, settings, "Tracker"), list(sources.values()), motion)
+        if world.settings.regions > 1:
+            raise ConfigError("Tracker is one coordinator; leave out regions, or use fusion.run")
         world = replace(world, associates=associations)
         self._records = dict.fromkeys(sources, 0)
         channels = channels_of(sources, world.settings)
@@ -82,11 +84,9 @@ class _InMemory:
         self.associators = associators
         self.cutters: list[Cutter] = []
 
-    def reaches(self, time: float) -> dict[int, Reach | None]:
+    def scopes(self, time: float) -> dict[int, Scope]:
         each = enumerate(zip(self.associators, self.cutters, strict=True))
-        return {
-            i: source.reach(due(cutter.ahead(time), time)) for i, (source, cutter) in each if isinstance(source, Plots)
-        }
+        return {i: source.scope(due(cutter.ahead(time), time), time) for i, (source, cutter) in each}
 
     def associate(self, questions: Questions) -> Answers:
         taken = {i: list(self.cutters[i].take(alpha.time)) for i, (alpha, _) in questions.items()}

@@ -3,25 +3,24 @@
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fusion.algorithm.locality import rows_within
+from fusion.algorithm.locality import alpha_for, delta_for, rows_for
 from fusion.algorithm.manager import Manager, Outcome
 from fusion.algorithm.parts import PARTS
 from fusion.algorithm.storing import restored, stored
+from fusion.beliefs.columns import rows_of
 from fusion.errors import ConfigError
-from fusion.inference.messages import Delta, Gamma, Posterior, Prediction, Reach, ScanGamma
+from fusion.inference.messages import Delta, Gamma, Posterior, Prediction, ScanGamma, Scope
 from fusion.inference.outer import FieldLoop, PaperLoop
 from fusion.inference.prediction import predict
 from fusion.inference.update import update
 from fusion.management.confirmation import observed, shown
 from fusion.management.estimates import Estimator
-from fusion.management.initiation import NO_ROWS
 from fusion.model.assumptions import MAX_SOURCES, OUTER_ITERATIONS, Assumptions
 from fusion.model.channel import Channel
-from fusion.model.sensor import Sensor
 from fusion.stopwatch import stopwatch, timed
 from fusion.threads import each, pieces
 from fusion.tracks import Associations, Observed, Tracks, subset
@@ -33,8 +32,8 @@ Questions = dict[int, tuple[Prediction, Delta]]
 class Sources(Protocol):
     """All the sources' associators, wherever they run."""
 
-    def reaches(self, time: float) -> Mapping[int, Reach | None]:
-        """Of each sensor's scans up to `time`; None if it has none."""
+    def scopes(self, time: float) -> Mapping[int, Scope]:
+        """Of the observations up to `time`, for each source that takes part in the step."""
 
     def associate(self, questions: Questions) -> Answers:
         """Each source's γs for its observations up to α's time."""
@@ -44,6 +43,16 @@ class Sources(Protocol):
 
     def rest(self) -> None:
         """The step needs no more of them."""
+
+
+class Account(NamedTuple):
+    """Of a run so far."""
+
+    seconds: dict[str, float]
+    """By stage."""
+    set_aside: np.ndarray
+    """As `PaperParts.set_aside`."""
+    confirmed: int
 
 
 class Coordinator:
@@ -59,6 +68,9 @@ class Coordinator:
         self.time: float | None = None
         self.seconds = stopwatch()
         self._outcomes: list[Outcome] = []
+
+    def __len__(self) -> int:
+        return len(self.targets)
 
     def advance(self, times: Iterable[float], sources: Sources) -> None:
         """Take a step to each of these times. Only a sequential tracker has more than one."""
@@ -80,23 +92,27 @@ class Coordinator:
     def _associate(self, alpha: Prediction, sources: Sources) -> tuple[Delta, list[Gamma]]:
         """The outer loop. The γs come in an order that the sources' own does not change."""
         loop = self.parts.outer_loop(alpha)
-        questions = self._localise(alpha, loop.delta, sources.reaches(alpha.time))
+        questions = self._localise(alpha, loop.delta, sources.scopes(alpha.time))
         answers = sources.associate(questions)  # β, the inner loop and γ, (24) to (28)
         for _ in range(OUTER_ITERATIONS - 1):
-            affected = self._iterate(loop, _in_order(answers))  # ε and δ, (23) and (22)
+            affected = self._iterate(loop, in_order(answers))  # ε and δ, (23) and (22)
             if not affected:
                 break
-            answers |= sources.reassociate({s: (loop.delta.take(questions[s][0].rows),) for s in affected})
+            deltas = {s: (delta_for(self.channels[s], loop.delta, questions[s][0].rows),) for s in affected}
+            answers |= sources.reassociate(deltas)
         sources.rest()
-        return loop.delta, _in_order(answers)
+        return loop.delta, in_order(answers)
 
     @timed("predict")
-    def _localise(self, alpha: Prediction, delta: Delta, reaches: Mapping[int, Reach | None]) -> Questions:
-        """A reporting system is sent every target, a sensor those in its reach, and an idle one none."""
+    def _localise(self, alpha: Prediction, delta: Delta, scopes: Mapping[int, Scope]) -> Questions:
         threads = len(pieces(len(alpha.beliefs), self.world.threads))
-        near = rows_within(alpha.beliefs.place, {s: reach for s, reach in reaches.items() if reach}, threads)
-        rows = [near.get(c.index, NO_ROWS) if isinstance(c.model, Sensor) else None for c in self.channels]
-        return dict(enumerate(each(lambda own: (alpha.take(own), delta.take(own)), rows, threads)))
+        rows, sources = rows_for(alpha, scopes, self.channels, threads), sorted(scopes)
+
+        def question(source: int) -> tuple[Prediction, Delta]:
+            channel = self.channels[source]
+            return alpha_for(channel, alpha, rows[source]), delta_for(channel, delta, rows[source])
+
+        return dict(zip(sources, each(question, sources, threads), strict=True))
 
     @timed("outer loop")
     def _iterate(self, loop: PaperLoop | FieldLoop, gammas: list[Gamma]) -> list[int]:
@@ -148,12 +164,17 @@ class Coordinator:
         parts = [part for outcome in self._outcomes for part in outcome.associations]
         return replace(tracks, associations=Associations.concatenate(parts))
 
-    def save(self) -> dict[str, Any]:
-        """The whole state, as arrays and plain data. It knows each source by name."""
+    def account(self) -> Account:
+        return Account(dict(self.seconds), self.parts.set_aside.copy(), self.manager.confirmed)
+
+    def save(self, rows: np.ndarray | None = None) -> dict[str, Any]:
+        """The state, with all targets or only some, as arrays and plain data. It knows each source by name."""
+        own = rows_of(self.targets, np.arange(len(self)) if rows is None else rows)
         return {
-            "targets": stored(self.targets, self.channels, self.world),
+            "targets": stored(own, self.channels, self.world),
             "time": self.time,
             "counters": [self.manager.serials, self.manager.track_ids],
+            "confirmed": self.manager.confirmed,
             "parts": self.parts.save(),
             "stations": self.manager.nursery.stations.save(),
             "text": self.estimator.save(),
@@ -164,11 +185,12 @@ class Coordinator:
         self.time = saved["time"]
         self.targets = restored(saved["targets"], self.channels, self.world, self.time or 0.0)
         self.manager.serials, self.manager.track_ids = saved["counters"]
+        self.manager.confirmed = saved.get("confirmed", self.manager.track_ids)
         self.parts.restore(saved["parts"])
         self.manager.nursery.stations.restore(saved["stations"])
         self.estimator.restore(saved["text"])
 
 
-def _in_order(answers: Answers) -> list[Gamma]:
+def in_order(answers: Answers) -> list[Gamma]:
     """Reports rank first: they are sharp, so little is lost when each update's hypotheses are merged."""
     return sorted((gamma for source in sorted(answers) for gamma in answers[source]), key=lambda gamma: gamma.rank)

@@ -1,15 +1,66 @@
-"""Each sensor is sent only the targets within its reach, so that a coast of radars costs the sum of its parts."""
+"""A source is sent only what it needs, of only the targets that it could use. So a coast costs the sum of its parts."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from fusion.inference.messages import Reach
+from fusion.beliefs.columns import Columns, rows_of
+from fusion.beliefs.records import VV, VX, VY, XX, YY
+from fusion.inference.gating import GATE
+from fusion.inference.messages import Delta, Earshot, Prediction, Reach, Scope
 from fusion.kernel import kernel
+from fusion.model.channel import Channel
 from fusion.model.geodesy import at, dot, plus
+from fusion.model.sensor import Sensor
 from fusion.threads import each, pieces
 
 MOST = 0.8  # of the targets; a sensor that reaches more is sent them all, which saves a copy
+
+# The columns that a source is not sent. It gets them with no width, so that to read one is an error.
+BY_NONE = {"fit", "quiet", "unobserved", "interval", "news", "due", "first_report", "unseen", "distinct", "claimed"}
+BY_NO_SENSOR = BY_NONE | {"keys", "identity"}
+BY_NO_SYSTEM = BY_NONE | {"height", "extent", "attributes", "length", "plot_variance", "merged", "displaced", "echo"}
+
+
+def rows_for(
+    alpha: Prediction, scopes: Mapping[int, Scope], channels: list[Channel], threads: int
+) -> dict[int, np.ndarray | None]:
+    """By source, the rows that it could use; None for all."""
+    beliefs = alpha.beliefs
+    balls = {s: scope for s, scope in scopes.items() if isinstance(scope, Reach) and scope.radius < np.inf}
+    found = rows_within(beliefs.place, balls, threads)
+    for source, scope in scopes.items():
+        if isinstance(scope, Earshot):
+            keys = np.ascontiguousarray(beliefs.keys[:, channels[source].space])
+            rows = _in_earshot(beliefs.place, alpha.outline, keys, *scope).nonzero()[0]
+            found[source] = None if len(rows) > MOST * len(beliefs) else rows
+        elif source not in balls:
+            found[source] = None if scope else np.empty(0, np.int64)
+    return found
+
+
+def alpha_for(channel: Channel, alpha: Prediction, rows: np.ndarray | None) -> Prediction:
+    """Its views have one column, which is this source's."""
+    count = len(alpha.beliefs if rows is None else rows)
+    unread = BY_NO_SENSOR if isinstance(channel.model, Sensor) else BY_NO_SYSTEM
+    given: dict[str, Any] = dict.fromkeys(unread, np.empty((count, 0)))
+    given["views"] = alpha.beliefs.views.only(channel.index, np.arange(count) if rows is None else rows)
+
+    def cut(columns: Columns) -> Columns:
+        own = {key: column for key, column in vars(columns).items() if key not in given}
+        own = own if rows is None else {key: rows_of(column, rows) for key, column in own.items()}
+        return type(columns)(**own, **{key: given[key] for key in vars(columns) if key in given})
+
+    outline = alpha.outline if rows is None else alpha.outline.take(rows, axis=0)
+    return Prediction(alpha.time, alpha.seconds, cut(alpha.beliefs), outline, cut(alpha.books), None, rows)
+
+
+def delta_for(channel: Channel, delta: Delta, rows: np.ndarray | None) -> Delta:
+    own = slice(None) if rows is None else rows
+    if isinstance(channel.model, Sensor):
+        return Delta(delta.existence[own], delta.identity[:0], {}, {})
+    return delta._replace(existence=delta.existence[own], identity=delta.identity[own])
 
 
 def rows_within(place: np.ndarray, reaches: Mapping[int, Reach], threads: int) -> dict[int, np.ndarray | None]:
@@ -53,3 +104,26 @@ def _within(
             starts = np.cumsum(starts)
             rows = np.empty(starts[-1], np.int64)
     return rows, starts
+
+
+@kernel
+def _in_earshot(
+    place: np.ndarray,
+    outline: np.ndarray,
+    held: np.ndarray,
+    centre: np.ndarray,
+    radius: float,
+    keys: np.ndarray,
+    age: float,
+) -> np.ndarray:
+    """Whether each target's gate may meet the ball, or it holds one of the rising `keys`."""
+    heard = np.empty(len(place), np.bool_)
+    for k in range(len(place)):
+        gap = plus(at(place, k), -1.0, (centre[0], centre[1], centre[2]))
+        variance = 1.5 * (outline[k, XX] + outline[k, YY]) + age**2 * outline[k, VV]
+        gate = np.sqrt(GATE * variance) + age * (abs(outline[k, VX]) + abs(outline[k, VY]))
+        heard[k] = dot(gap, gap) <= (radius + gate) ** 2
+        for key in held[k]:
+            if key >= 0 and not heard[k]:
+                heard[k] = keys[min(np.searchsorted(keys, key), len(keys) - 1)] == key
+    return heard

@@ -34,11 +34,13 @@ class Outcome(NamedTuple):
 
 
 class Manager:
-    def __init__(self, parts: PaperParts, estimator: Estimator) -> None:
+    def __init__(self, parts: PaperParts, estimator: Estimator, offset: int = 0, stride: int = 1) -> None:
+        """Of every `stride` serials and ids, it gives out the one at `offset`."""
         self.parts, self.estimator = parts, estimator
+        self.offset, self.stride = offset, stride
         self.channels, self.world = parts.channels, parts.world
         self.nursery = Nursery(self.channels, self.world)
-        self.serials = self.track_ids = 0
+        self.serials = self.track_ids = self.confirmed = 0
         self._crowded = False
 
     def nobody(self) -> Targets:
@@ -64,15 +66,15 @@ class Manager:
         gammas = [recycled(gamma, share, beliefs.existence, tentative) for gamma, share in each]
         kept = alive(beliefs, books, self.channels, self.world)
         pool = self._within_limit(self.nursery.pool(gammas, alpha.time), MAX_TARGETS - int(kept.sum()))
-        priors, width, first = self.parts.chains.prior, books.quiet.shape[1], self.serials
-        newborn = initiate(pool.births, pool.source, self.channels, priors, width, self.world, alpha.time, first)
-        self.serials += len(newborn)
+        priors, width = self.parts.chains.prior, books.quiet.shape[1]
+        newborn = initiate(pool.births, pool.source, self.channels, priors, width, self.world, alpha.time, 0)
+        newborn.books.serial, self.serials = self._numbers(self.serials, len(newborn))
         targets = renewed(Targets(beliefs, books), kept.nonzero()[0], newborn, self.world.threads)
         self.estimator.take_text(gammas, targets.beliefs)
 
+        own = self.own(targets, len(newborn))
         vetted = self.parts.vet(targets, alpha.time)
-        targets.books.track_id[vetted.ready] = self.track_ids + 1 + np.arange(len(vetted.ready))
-        self.track_ids += len(vetted.ready)
+        self._enter(targets, vetted, own)
         ended = np.r_[books.track_id[~kept & (books.track_id > 0)], vetted.ended]
         merged = targets.books.serial[vetted.merged]
         if not self.world.associates:
@@ -82,13 +84,34 @@ class Manager:
         for number, (gamma, share) in enumerate(zip(gammas, posterior.shares, strict=True)):
             if gamma.records is not None:
                 _, observation, birth = pool.members[pool.members[:, 0] == number].T
-                started = Started.of(len(gamma.newborn), observation, first + birth, pool.births.existence[birth])
+                serial = newborn.books.serial[birth]
+                started = Started.of(len(gamma.newborn), observation, serial, pool.births.existence[birth])
                 marginal = beliefs.existence[gamma.target] * share
                 found = origins(gamma, marginal, books.serial, books.track_id > 0, started)
                 associations, serial = attributed(gamma, self.channels[gamma.source].name, found, fates)
                 rows.append(associations)
                 serials.append(serial)
         return targets, Outcome(ended, merged, rows, np.concatenate(serials))
+
+    def own(self, targets: Targets, newborn: int) -> np.ndarray:
+        """Which targets it answers for. The last are `newborn`."""
+        return np.ones(len(targets), bool)
+
+    def _numbers(self, used: int, count: int) -> tuple[np.ndarray, int]:
+        """The next `count` of its numbers, and how many are then used up."""
+        numbers = used + self.offset + self.stride * np.arange(count)
+        return numbers, int(numbers[-1]) + 1 if count else used
+
+    def _enter(self, targets: Targets, vetted: Vetted, own: np.ndarray) -> None:
+        """Give ids to the targets that are ready, and count the reports that were set aside."""
+        books, ready = targets.books, vetted.ready[own[vetted.ready]]
+        numbers, self.track_ids = self._numbers(self.track_ids, len(ready))
+        books.track_id[ready] = numbers + 1
+        self.confirmed += len(ready)
+        for reason, rows in enumerate(vetted.aside):
+            if len(rows := rows[own[rows]]):
+                column = books.quiet[rows, : len(self.world.reporting)].argmin(axis=1)
+                np.add.at(self.parts.set_aside[:, reason], targets.beliefs.views.source[rows, column], books.news[rows])
 
     def _within_limit(self, pool: Pool, room: int) -> Pool:
         if len(pool.births) <= room:

@@ -110,10 +110,6 @@ class FieldParts(PaperParts):
         beliefs, books, world = targets.beliefs, targets.books, self.world
         space, key, _ = identity.estimate(beliefs.keys, beliefs.identity)
         verdict = settle(targets, space, key, time, world)
-        for reason, rows in enumerate((verdict.late, verdict.wild)):
-            if len(rows):
-                column = books.quiet[rows, : len(world.reporting)].argmin(axis=1)
-                np.add.at(self.set_aside[:, reason], beliefs.views.source[rows, column], books.news[rows])
         merged, withheld, ended = verdict.merged, key[:0], key[:0]
         if self.longest.size > len(self.links):
             withheld, stitched, ended = stitch(targets, key >= 0, self.longest, time, world)

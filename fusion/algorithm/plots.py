@@ -68,8 +68,7 @@ class Plots:
         self.problems: list[Problem] = []
         self.drawn: list[np.ndarray] = []
 
-    def reach(self, scans: Sequence[Scan | Reports]) -> Reach | None:
-        """Of these scans; None if there are none."""
+    def scope(self, scans: Sequence[Scan | Reports], time: float) -> Reach | None:
         scans = [scan for scan in scans if isinstance(scan, Scan)]
         if not scans:
             return None

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,18 @@ from fusion.inference import clusters as clustering
 from fusion.inference.association import Association
 from fusion.inference.beta import Pairs, by_row, report_factor, solve
 from fusion.inference.clusters import AGE, COLUMNS, EAST_RATE, RATE_VARIANCE, SKEW, STRETCH, VARIANCE, Clusters
-from fusion.inference.gating import gate
-from fusion.inference.messages import Delta, Gamma, Prediction, Records, ReportGamma, ScanGamma
+from fusion.inference.gating import GATE, gate
+from fusion.inference.messages import (
+    EVERYWHERE,
+    Delta,
+    Earshot,
+    Gamma,
+    Prediction,
+    Records,
+    ReportGamma,
+    ScanGamma,
+    Scope,
+)
 from fusion.learning.gaps import Gaps
 from fusion.model.assumptions import PRUNE, REPORT_BIRTHS, Assumptions
 from fusion.model.channel import Channel
@@ -53,9 +64,23 @@ class SelfReports:
 
     def __init__(self, channel: Channel, world: Assumptions) -> None:
         assert isinstance(channel.model, ReportingSystem)
-        self.system, self.channel, self.world = channel.model, channel, world
+        self.system, self.world = channel.model, world
+        self.channel = replace(channel, column=0)  # it is sent no other
+        self.hears_all = world.settings.model == "paper" or channel.space < 0 or len(world.reporting) == 1
+        """Whether it takes every target: χ and misses concern them all, and a lone feed soon has heard most."""
         self.problems: list[Problem] = []
         self.gaps = Gaps(world.settings.coast)
+
+    def scope(self, reports: Sequence[Scan | Reports], time: float) -> Scope:
+        if self.hears_all:
+            return EVERYWHERE
+        if not (batches := [batch for batch in reports if isinstance(batch, Reports) and len(batch)]):
+            return None
+        joined = Reports.concatenate(batches)
+        table, keys = self._table(joined, time), np.sort(_keys(joined.identity)[0])
+        centre = (table[:, :3].min(axis=0) + table[:, :3].max(axis=0)) / 2
+        radius = np.linalg.norm(table[:, :3] - centre, axis=1).max() + math.sqrt(3 * GATE * table[:, VARIANCE].max())
+        return Earshot(centre, float(radius), keys, float(table[:, AGE].max()))
 
     def begin(self, observations: Sequence[Scan | Reports], alpha: Prediction, delta: Delta) -> list[Gamma]:
         self.batches = [batch for batch in observations if isinstance(batch, Reports) and len(batch)]
@@ -156,7 +181,7 @@ class SelfReports:
         target, group, likelihood, _ = problem.pairs.take(kept)
         return Gamma(
             source=self.channel.index,
-            target=target,
+            target=target if problem.alpha.rows is None else problem.alpha.rows[target],
             observation=group,
             likelihood=likelihood,
             message=found.message[kept],

@@ -17,8 +17,8 @@ from fusion.model.assumptions import NEWBORN_COOPERATIVE, Assumptions
 from fusion.model.channel import Channel, spaces_of
 
 
-def stored(targets: Targets, channels: list[Channel], world: Assumptions) -> dict[str, Any]:
-    own = copied(targets)
+def stored(own: Targets, channels: list[Channel], world: Assumptions) -> dict[str, Any]:
+    """It shares their arrays."""
     return {
         "beliefs": vars(own.beliefs) | {"states": vars(own.beliefs.states), "views": vars(own.beliefs.views)},
         "books": vars(own.books),

@@ -43,6 +43,10 @@ class Views:
         """The source's column in each of these rows, which have one."""
         return (self.source[rows] == source).argmax(axis=1)
 
+    def only(self, source: int, rows: np.ndarray) -> "Views":
+        """One source's column of these rows, which is all that it needs. It is not told when each was last watched."""
+        return Views(*_only(self.source, self.level, source, rows), np.empty((len(rows), 0)))
+
     def law(self, source: int, prior: np.ndarray) -> np.ndarray:
         """(K, levels): a sensor's view of each target."""
         return _law(self.source, self.level, source, prior)
@@ -82,6 +86,18 @@ def _open(
         unwatched[k, column] = min(unwatched[k, column], STALE / 2)
         columns[i] = column
     return columns
+
+
+@kernel
+def _only(sources: np.ndarray, level: np.ndarray, source: int, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    known, own = np.full((len(rows), 1), -1, sources.dtype), np.zeros((len(rows), 1, level.shape[2]))
+    for i, k in enumerate(rows):
+        column = _column(sources, k, source)
+        if column >= 0:
+            known[i, 0] = source
+            for j in range(level.shape[2]):
+                own[i, 0, j] = level[k, column, j]
+    return known, own
 
 
 @kernel

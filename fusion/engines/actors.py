@@ -1,4 +1,4 @@
-"""The bodies of the Ray actors, which hold the same stages and stepper as the local engine."""
+"""The bodies of the Ray actors, which hold the same stages, regions and stepper as the local engine."""
 
 import pickle
 import socket
@@ -6,18 +6,19 @@ from collections.abc import Callable
 from typing import Any
 
 import ray
-from ray import cloudpickle
 from ray.exceptions import RayError
 
 from fusion.config.registry import described, load_file
-from fusion.engines.interface import Lost
 from fusion.engines.memory import keep_freed_memory
+from fusion.engines.packing import Packed, packed, unpacked
 from fusion.engines.placement import this_node
-from fusion.errors import ConfigError, FusionError
+from fusion.engines.warming import warmed
+from fusion.errors import ConfigError, FusionError, Lost
 from fusion.pipeline.stage import SourceStage
 from fusion.pipeline.stepper import Stepper
+from fusion.regions.region import Region
 
-OPENERS = SourceStage.open, Stepper.open
+OPENERS = SourceStage.open, Stepper.open, Region.open
 
 
 class Host:
@@ -43,7 +44,7 @@ class Host:
     def call(self, method: Callable[..., Any], *arguments: Any) -> Any:
         if isinstance(self.inner, ConfigError):
             return self.inner
-        if not self.opened and method not in (SourceStage.prepare, SourceStage.close, *OPENERS):
+        if not self.opened and method not in (SourceStage.prepare, SourceStage.close, warmed, *OPENERS):
             return Lost(f"{self.name} died")
         try:
             result = self.perform(method, arguments)
@@ -57,9 +58,17 @@ class Host:
     def perform(self, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         return method(self.inner, *arguments)
 
+    def exchange(self, message: Packed) -> Packed:
+        """`call`, with its arguments and result `packed`."""
+        return packed(self.call(*unpacked(message)))
+
 
 class CoordinatorActor(Host):
     """Named apart, so that `ps` tells it from the sources."""
+
+
+class RegionActor(Host):
+    """Likewise."""
 
 
 class SourceActor(Host):
@@ -74,25 +83,38 @@ class SourceActor(Host):
         except FusionError as error:
             raise type(error)(f"{error} ({self.node})") from None
 
-    def exchange(self, method: Callable[..., Any], *arguments: bytes) -> Any:
-        """`call`, with arguments and result `packed`."""
-        result = self.call(method, *map(pickle.loads, arguments))
-        return result if isinstance(result, FusionError | Lost) else packed(result)
 
+class Crew:
+    """Actors of one kind, as the coordinator calls them."""
 
-def packed(value: Any) -> bytes:
-    """Ray's own packing is slow for many small arrays, and leaves them read-only, for which numba compiles again."""
-    try:
-        return pickle.dumps(value, protocol=5)
-    except (pickle.PicklingError, AttributeError):  # a class that cannot be imported
-        return bytes(cloudpickle.dumps(value))
+    def __init__(self, actors: list[Any], names: list[str]) -> None:
+        self.actors, self.names = actors, names
+        self.bytes_moved = 0
+
+    def call(self, index: int, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        message = packed((method, *arguments))
+        self.bytes_moved += len(message.data)
+        return self.actors[index].exchange.remote(message)
+
+    def result(self, index: int, call: Any) -> Any:
+        message = result_of(call, self.names[index])
+        self.bytes_moved += len(message.data)
+        return _raised(unpacked(message))
+
+    def results(self, calls: dict[int, Any]) -> dict[int, Any]:
+        """It sleeps until all have answered, since to wake for each costs more than a small call does."""
+        ray.wait(list(calls.values()), num_returns=len(calls))
+        return {index: self.result(index, call) for index, call in calls.items()}
 
 
 def result_of(reference: Any, name: str) -> Any:
     try:
-        value = ray.get(reference)
+        return _raised(ray.get(reference))
     except RayError:
         raise Lost(f"{name} died") from None
+
+
+def _raised(value: Any) -> Any:
     if isinstance(value, FusionError | Lost):
         raise value
     return value

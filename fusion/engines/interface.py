@@ -5,11 +5,8 @@ from typing import Concatenate, Protocol
 
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
-from fusion.pipeline.stepper import Arguments, Plan, Result, Stepper
-
-
-class Lost(Exception):
-    """A process died. The run must go back to its last saved state."""
+from fusion.pipeline.stepper import Arguments, Plan, Stepper
+from fusion.regions.conductor import Result
 
 
 class Engine(Protocol):

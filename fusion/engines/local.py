@@ -8,8 +8,11 @@ from fusion.algorithm.coordinator import Questions
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.stage import Answer, SourceStage
-from fusion.pipeline.stepper import Opening, Plan, Result, Stepper
+from fusion.pipeline.stepper import Plan, Stepper
 from fusion.plugin import Source
+from fusion.regions.conductor import Result
+from fusion.regions.letters import by_hand
+from fusion.regions.region import Region
 from fusion.threads import each
 
 MANY = 8000  # targets for each source; with fewer, threads mostly wait for the interpreter's lock
@@ -18,13 +21,15 @@ MANY = 8000  # targets for each source; with fewer, threads mostly wait for the 
 class LocalStepper(Stepper):
     def __init__(self, stages: list[SourceStage], plan: Plan) -> None:
         super().__init__(plan)
-        self.stages = stages
-
-    def open_stages(self, openings: Sequence[Opening]) -> dict[int, Answer]:
-        return {index: stage.open(*openings[index]) for index, stage in enumerate(self.stages)}
+        self.stages, self.post = stages, by_hand
+        numbers = range(plan.world.settings.regions)
+        self.regions = [Region(self.channels, self.plan.world, number, by_hand, False) for number in numbers]
 
     def ask(self, method: Callable[..., Result], arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Result]:
         return {index: method(self.stages[index], *own) for index, own in arguments.items()}
+
+    def ask_regions(self, method: Callable[..., Result], arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Result]:
+        return {number: method(self.regions[number], *own) for number, own in arguments.items()}
 
     def begin(self, questions: Questions) -> dict[int, Answer]:
         """Sources with many targets associate on threads. They read on this one, which a plugin may need."""

@@ -1,4 +1,4 @@
-"""Which node of a Ray cluster a source runs on."""
+"""Which node of a Ray cluster a source or a region runs on."""
 
 import glob
 from contextlib import suppress
@@ -22,8 +22,8 @@ def nodes() -> dict[str, dict[str, float]]:
     return {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
 
 
-def on(node: str) -> dict[str, Any]:
-    return {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}
+def on(node: str, or_elsewhere: bool = False) -> dict[str, Any]:
+    return {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=or_elsewhere)}
 
 
 def offered(resources: dict[str, float]) -> bool:
@@ -64,6 +64,21 @@ def place(source: Source) -> tuple[dict[str, Any], str | None]:
         return {"scheduling_strategy": "SPREAD"}, None
     home = home_of(source) or this_node()
     return on(home), home
+
+
+def region_homes(count: int) -> list[dict[str, Any]]:
+    """The options of each region's actor. It moves to any other node if its own is lost.
+
+    They are shared out by processors among the nodes with the resource `regions`, or among all if none has that.
+    """
+    known = nodes()
+    hosts = sorted([node for node in known if known[node].get("regions")] or known)
+    load, homes = dict.fromkeys(hosts, 0), []
+    for _ in range(count):
+        home = min(hosts, key=lambda node: (load[node] + 1) / (known[node].get("CPU") or 1e-9))
+        load[home] += 1
+        homes.append(on(home, or_elsewhere=True) | {"memory": 1})  # Ray puts one that asks for nothing anywhere
+    return homes
 
 
 def _exist(paths: list[str]) -> bool:

@@ -13,16 +13,20 @@ from ray import cloudpickle
 from ray.exceptions import RayError
 
 from fusion.config.loading import Config
-from fusion.engines.actors import CoordinatorActor, Host, SourceActor, result_of
-from fusion.engines.interface import Lost
-from fusion.engines.placement import home_of, nodes, offered, on, place, this_node
+from fusion.engines.actors import CoordinatorActor, Crew, Host, RegionActor, SourceActor, result_of
+from fusion.engines.packing import RayPost
+from fusion.engines.placement import home_of, nodes, offered, on, place, region_homes, this_node
+from fusion.engines.ray_regions import for_an_actor
 from fusion.engines.ray_stepper import RayStepper
 from fusion.engines.sharing import Relays, relayed_stage
-from fusion.errors import FusionError
+from fusion.errors import FusionError, Lost
+from fusion.model.channel import channels_of
 from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.stage import SourceStage
-from fusion.pipeline.stepper import Plan, Result
+from fusion.pipeline.stepper import Plan
+from fusion.regions.conductor import Result
+from fusion.regions.region import Region
 
 log = logging.getLogger("fusion")
 PATIENCE = 2.0  # seconds after which a wait is checked for a node that is gone
@@ -42,6 +46,7 @@ class RayEngine:
         self.homes = [home for _, home in placements]
         self.actors = [self._stage(index, options) for index, (options, _) in enumerate(placements)]
         self.coordinator: Any = None
+        self.regions = Crew([], [])
         self._warning_due = 0.0
 
     def prepare(self) -> list[Sensor | ReportingSystem]:
@@ -51,7 +56,9 @@ class RayEngine:
     def start(self, plan: Plan) -> None:
         self.plan = plan
         deadline = max(plan.world.step, LEAST_DEADLINE) if plan.live else None
-        stepper = partial(RayStepper, self.actors, self.names, deadline, plan)
+        if plan.world.settings.regions > 1 and not self.regions.actors:
+            self.regions = self._regions(plan, RayPost(deadline))
+        stepper = partial(RayStepper, Crew(self.actors, self.names), self.regions, deadline, plan)
         self.coordinator = self._actor(CoordinatorActor, "the coordinator", stepper, on(this_node()))
 
     def submit(self, method: Callable[..., Result], *arguments: Any, **_: Any) -> Callable[[], Result]:
@@ -73,7 +80,7 @@ class RayEngine:
             ray.wait(
                 [actor.call.remote(SourceStage.close) for actor in self.actors], num_returns=len(self.actors), timeout=3
             )
-            for actor in filter(None, [*self.actors, self.coordinator]):
+            for actor in filter(None, [*self.actors, *self.regions.actors, self.coordinator]):
                 ray.kill(actor)
 
     def _prepared(self, index: int, call: Any) -> Sensor | ReportingSystem:
@@ -86,6 +93,15 @@ class RayEngine:
     def _stage(self, index: int, options: dict[str, Any]) -> Any:
         make = partial(relayed_stage, self.sources[index], self.relays)
         return self._actor(SourceActor, self.names[index], make, options)
+
+    def _regions(self, plan: Plan, post: RayPost) -> Crew:
+        channels, world = channels_of(plan.models, plan.world.settings), for_an_actor(plan.assumed)
+        crew = Crew([], [])
+        for number, options in enumerate(region_homes(world.settings.regions)):
+            make = partial(Region, channels, world, number, post, plan.live)
+            crew.names.append(f"region {number + 1}")
+            crew.actors.append(self._actor(RegionActor, crew.names[-1], make, options))
+        return crew
 
     def _actor(self, kind: type[Host], name: str, make: Callable[[], Any], options: dict[str, Any]) -> Any:
         actor = ray.remote(kind).options(num_cpus=0, max_restarts=-1, enable_task_events=False, **options)

@@ -41,4 +41,4 @@ def relayed_stage(source: Source, relays: Relays) -> SourceStage:
     if isinstance(source, FilesOrFeed) and source.url in relays and not source.resources:
         taps.relays.update(relays)
         _for_life.enter_context(taps.tapped(source.url, source.idle_timeout))
-    return SourceStage(source)
+    return SourceStage(source, is_remote=True)

@@ -39,7 +39,7 @@ def warm_up(world: Assumptions) -> None:
         _Radar(scan_period=1.0, max_range=5000.0, land=False, exclusion_zones=[corners[:2] * 2]),
         _Beacons(),
     )
-    world = replace(world, step=1.0, reporting=[1])
+    world = replace(world, step=1.0, reporting=[1], settings=world.settings.model_copy(update={"regions": 1}))
     plan = Plan({"radar": radar, "beacons": beacons}, world, live=False, draws=True)
     stepper = LocalStepper([SourceStage(radar), SourceStage(beacons)], plan)
     stepper.open(None)
@@ -47,3 +47,8 @@ def warm_up(world: Assumptions) -> None:
         stepper.advance(time)
     chance_ashore(TIMES, TIMES)  # the radar above has no land, which would take seconds to load
     cells_of(np.ones((1, 3)), 1.0)
+
+
+def warmed(_: object, world: Assumptions) -> None:
+    """As a method of any actor."""
+    warm_up(world)

@@ -90,18 +90,18 @@ def _forward_backward(yes: np.ndarray, no: np.ndarray, clusters: int, tilt: floa
 
 
 @kernel
-def link_posterior(prior: np.ndarray, due: np.ndarray, heard: np.ndarray, clusters: int) -> np.ndarray:
-    """The field model's law of p. Each cluster weighs p, and each silent target 1 - p × its chance of a report."""
+def link_evidence(due: np.ndarray, heard: np.ndarray, clusters: int) -> np.ndarray:
+    """The log-likelihood of p. Each cluster weighs p, and each silent target 1 - p × its chance of a report."""
     log = np.empty(len(LINK))
     for g in range(len(LINK)):
-        log[g] = math.log(prior[g]) + clusters * math.log(LINK[g])
+        log[g] = clusters * math.log(LINK[g])
         for k in range(len(due)):
             if due[k] > 1e-3 and heard[k] < 0.999:
                 log[g] += (1 - heard[k]) * math.log1p(-LINK[g] * due[k])
-    best, total = max(log), 0.0
-    for g in range(len(LINK)):
-        log[g] = math.exp(log[g] - best)
-        total += log[g]
-    for g in range(len(LINK)):
-        log[g] /= total
     return log
+
+
+def link_posterior(prior: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+    """The field model's law of p."""
+    law = prior * np.exp(evidence - evidence.max())
+    return law / law.sum()

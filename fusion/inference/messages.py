@@ -1,12 +1,11 @@
 """What passes between the coordinator and the sources in a step. K targets, M observations, P gated pairs."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fusion.beliefs.books import Books
-from fusion.beliefs.columns import rows_of
 from fusion.beliefs.records import Births, Likelihood
 from fusion.beliefs.targets import Beliefs
 from fusion.inference.resolution import Hosts
@@ -26,13 +25,7 @@ class Prediction(NamedTuple):
     """As they stood before the step."""
     hosts: Hosts | None = None
     rows: np.ndarray | None = None
-    """Where these are only the targets near a sensor, their rows among all."""
-
-    def take(self, rows: np.ndarray | None) -> "Prediction":
-        if rows is None:
-            return self
-        beliefs, books = rows_of(self.beliefs, rows), rows_of(self.books, rows)
-        return Prediction(self.time, self.seconds, beliefs, self.outline.take(rows, axis=0), books, None, rows)
+    """Where these are only the targets that a source could use, their rows among all."""
 
 
 class Delta(NamedTuple):
@@ -47,16 +40,27 @@ class Delta(NamedTuple):
     newborn: dict[int, np.ndarray]
     """Paper model: by source, (M,): δ of the target that each cluster would start, relative to its not existing."""
 
-    def take(self, rows: np.ndarray | None) -> "Delta":
-        """All that a sensor needs, for the targets at `rows`."""
-        return self if rows is None else Delta(self.existence[rows], self.identity[:0], {}, {})
-
 
 class Reach(NamedTuple):
     """The ball that holds every target of which a sensor's coming scans can say anything."""
 
     centre: np.ndarray
     radius: float
+
+
+class Earshot(NamedTuple):
+    """A reporting system's coming reports concern the holders of their identities, and whose gates meet a ball."""
+
+    centre: np.ndarray
+    radius: float
+    keys: np.ndarray
+    age: float
+    """Of the oldest, at the end of the step."""
+
+
+EVERYWHERE = Reach(np.zeros(3), np.inf)
+Scope = Reach | Earshot | None
+"""The targets that a source could use in a step. None if it has observed nothing."""
 
 
 class Records(NamedTuple):
@@ -82,6 +86,9 @@ class Posterior(NamedTuple):
 @dataclass
 class Gamma:
     """γ: what one association problem, a scan or a step's reports, says of the potential targets."""
+
+    BY_PAIR: ClassVar[tuple[str, ...]] = "observation", "message", "probability", "altitude", "attributes"
+    """The columns that are cut with `target` and `likelihood` when it is shared among regions."""
 
     source: int
     target: np.ndarray
@@ -130,6 +137,9 @@ class Sight(NamedTuple):
 class ScanGamma(Gamma):
     """Of anonymous observations. It concerns only the n targets that were looked at."""
 
+    BY_PAIR = (*Gamma.BY_PAIR, "variance")
+    BY_ROW: ClassVar[tuple[str, ...]] = "covered", "clear", "chance", "seen", "afloat"
+
     rows: np.ndarray
     """(n,), in rising order."""
     covered: np.ndarray
@@ -160,6 +170,8 @@ class ScanGamma(Gamma):
 @dataclass
 class ReportGamma(Gamma):
     """Of clusters of reports. It concerns every target."""
+
+    BY_PAIR = (*Gamma.BY_PAIR, "key", "size", "due", "length")
 
     key: np.ndarray
     """(P,): the identity in each pair's cluster, or -1."""

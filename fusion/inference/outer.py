@@ -1,6 +1,7 @@
 """The outer loop: from every source's γ to the next δ."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -46,26 +47,30 @@ class PaperLoop:
 class FieldLoop:
     """χ becomes p, the share of a link that is up. It concerns that link's source alone."""
 
-    def __init__(self, alpha: Prediction, channels: list[Channel], links: dict[int, np.ndarray]) -> None:
+    def __init__(
+        self, alpha: Prediction, channels: list[Channel] | Mapping[int, Channel], links: dict[int, np.ndarray]
+    ) -> None:
         """`links` holds the law of p by source, and is kept up to date."""
         self.alpha, self.channels, self.links = alpha, channels, links
+        self.elsewhere: dict[int, np.ndarray] = {}
+        """By source, the `evidence` of any targets that are not in α."""
         redrawn = -math.expm1(-alpha.seconds / chi.LINK_MIXING_TIME)
         self._priors = {source: law + redrawn * (chi.LINK_PRIOR - law) for source, law in links.items()}
         shares = {source: float((law * chi.LINK).sum()) for source, law in self._priors.items()}
         self.delta = Delta(alpha.beliefs.existence, alpha.beliefs.identity, shares, {})
 
-    def iterate(self, gammas: list[Gamma]) -> list[int]:
+    def evidence(self, source: int, heard: np.ndarray, clusters: int) -> np.ndarray:
         beliefs, none = self.alpha.beliefs, np.empty(0, np.int64)
+        miss = report_factor(self.channels[source], beliefs, beliefs.identity, none, none, self.alpha.seconds, 1.0).miss
+        return chi.link_evidence(beliefs.existence * (1 - miss), heard, clusters) + self.elsewhere.get(source, 0.0)
+
+    def iterate(self, gammas: list[Gamma]) -> list[int]:
         again = []
         for gamma in gammas:
             if not isinstance(gamma, ReportGamma):
                 continue
-            channel = self.channels[gamma.source]
-            due = report_factor(channel, beliefs, beliefs.identity, none, none, self.alpha.seconds, 1.0).miss
-            heard = by_row(gamma.target, gamma.probability, len(beliefs))
-            law = chi.link_posterior(
-                self._priors[gamma.source], beliefs.existence * (1 - due), heard, len(gamma.newborn)
-            )
+            heard = by_row(gamma.target, gamma.probability, len(self.alpha.beliefs))
+            law = chi.link_posterior(self._priors[gamma.source], self.evidence(gamma.source, heard, len(gamma.newborn)))
             self.links[gamma.source], share = law, float((law * chi.LINK).sum())
             if abs(share - self.delta.link[gamma.source]) > SETTLED:
                 self.delta.link[gamma.source] = share

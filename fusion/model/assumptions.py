@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fusion.errors import ConfigError
 from fusion.model.motion import AIRCRAFT, SHIPS, Motion, Motions
@@ -21,6 +21,7 @@ REPORT_BIRTHS = 1e-11  # new cooperative targets per square metre and second
 NEWBORN_COOPERATIVE = 0.5  # 1 - p⁰
 AIRCRAFT_COAST = 60.0
 MAX_SOURCES = 1000
+MAX_REGIONS = 256
 MAX_PLOTS = 1_000_000
 MAX_TARGETS = 2_000_000
 
@@ -54,6 +55,18 @@ class TrackerSettings(Settings):
     latency: float = Field(2.0, ge=0, description="Live feeds: seconds that a step waits for late data.")
     threads: int | None = Field(None, ge=1, description="For large steps. Default: one for each core.")
     engine: Literal["local", "ray"] = Field("local", description="One process, or a Ray actor per source.")
+    regions: int = Field(1, ge=1, le=MAX_REGIONS, description="Divide the sea among this many coordinators.")
+
+    @model_validator(mode="after")
+    def _can_be_divided(self) -> Self:
+        whole = {
+            'model = "paper"': self.model == "paper",
+            'beliefs = "particle"': self.beliefs == "particle",
+            "sequential": self.sequential,
+        }
+        if self.regions > 1 and any(whole.values()):
+            raise ValueError(f"{max(whole, key=whole.__getitem__)} needs the sea whole; leave out that or regions")
+        return self
 
 
 @dataclass(frozen=True)

@@ -43,13 +43,16 @@ class Health:
         self._began = self._logged = time.monotonic()
         self._bar: Any = None
 
-    def stepped(self, tracks: Tracks, lag: float) -> None:
-        self.steps, self.rows, self.tracks = self.steps + 1, self.rows + len(tracks), len(tracks)
+    def stepped(self, tracks: Tracks, lag: float, rows: int | None = None) -> None:
+        """Regions give the number of `rows`, as they may have sent lines in place of the tracks."""
+        self.tracks = rows or len(tracks)
+        self.steps, self.rows = self.steps + 1, self.rows + self.tracks
         self.time, self.lag = tracks.time, lag
         if len(tracks):
             self.started = max(self.started, int(tracks.track_id[-1]))
 
     def update(self, report: Report) -> None:
+        self._follow_regions(set(self.report.covered), set(report.covered))
         self.report = report
         statuses = {self.names[index]: status for index, status in report.sources.items()}
         self._counted |= self._follow(statuses) if self.live else statuses
@@ -75,6 +78,13 @@ class Health:
             return name == speaker or bool(tally.used or own_troubles)
 
         return {name: status for name, status in self.sources.items() if is_present(name, status.tally)}
+
+    def _follow_regions(self, before: set[int], now: set[int]) -> None:
+        for region in sorted(now - before):
+            log.warning(f"region {region + 1} does not answer; the coordinator carries it on from its last save")
+        for region in sorted(before - now):
+            log.info(f"region {region + 1} is back")
+            self.restarts += 1
 
     def _count_set_aside(self, report: Report) -> None:
         """The tracker counts these, and not the source, whose own tally `_follow` needs as it is."""
@@ -169,7 +179,8 @@ class Health:
             if counts := output.counts():
                 log.info(f"{output.name}: {_listed(counts)}")
         if self.steps:
-            log.info(f"{self.started:,} tracks in {self.rows:,} rows, from {self.steps:,} steps in {seconds:.1f} s")
+            started = self.report.confirmed or self.started  # regions leave gaps among the ids
+            log.info(f"{started:,} tracks in {self.rows:,} rows, from {self.steps:,} steps in {seconds:.1f} s")
 
     def close(self) -> None:
         if self._bar is not None:

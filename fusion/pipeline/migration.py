@@ -19,7 +19,7 @@ BOOKS = "serial track_id born unobserved silence interval reports"
 
 def migrated(saved: dict[str, Any], channels: list[Channel], world: Assumptions) -> dict[str, Any]:
     """What was not learned then starts afresh."""
-    if "targets" in saved["coordinator"]:
+    if saved["coordinator"].keys() & {"targets", "regions"}:
         return saved
     names = saved.get("names") or [channel.name for channel in channels]
     now = {channel.name: channel for channel in channels}

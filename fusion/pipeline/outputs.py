@@ -78,8 +78,15 @@ class Output:
         self.last = tracks.time
         return tracks
 
-    def send(self, tracks: Tracks) -> None:
-        self.guarded(self.writer.write, tracks)
+    def send(self, tracks: Tracks, lines: bytes | None = None) -> None:
+        """`lines` are what its `formatter` made of them."""
+        if lines is None:
+            self.guarded(self.writer.write, tracks)
+        else:
+            self.guarded(self.writer.write_encoded, lines)
+
+    def formatter(self) -> Callable[[Tracks], bytes] | None:
+        return None if self.sink.period else self.guarded(self.writer.formatter)
 
     def save(self) -> list[Any]:
         watched = self.watch.save() if self.watch else None

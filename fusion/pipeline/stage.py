@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from fusion.algorithm.parts import associator
-from fusion.algorithm.plots import Plots
+from fusion.algorithm.reports import SelfReports
 from fusion.errors import ConfigError, FusionError
-from fusion.inference.messages import Delta, Gamma, Prediction, Reach
+from fusion.inference.messages import EVERYWHERE, Delta, Gamma, Prediction, Scope
 from fusion.model.assumptions import Assumptions
 from fusion.model.channel import Channel
 from fusion.model.reporting import ReportingSystem
@@ -24,9 +24,19 @@ from fusion.pipeline.feeds import LiveFeed, Recording, blamed
 from fusion.pipeline.steps import Batch, due, last_heard, report_times
 from fusion.pipeline.window import Windowed
 from fusion.plugin import Source
+from fusion.regions.letters import Call, Post, Question, Reply
+from fusion.regions.serving import serve
 from fusion.stopwatch import Method, stopwatch, timed
 from fusion.tally import Tally
 from fusion.tracks import Associations, Heard
+
+
+class Status(NamedTuple):
+    tally: Tally
+    learned: dict[str, float]
+    seconds: dict[str, float]
+    process: str
+    span: tuple[float, float] | None
 
 
 class Answer(NamedTuple):
@@ -38,14 +48,12 @@ class Answer(NamedTuple):
     heard: Heard | None = None
     unused: Associations | None = None
     """What its reader left out."""
-
-
-class Status(NamedTuple):
-    tally: Tally
-    learned: dict[str, float]
-    seconds: dict[str, float]
-    process: str
-    span: tuple[float, float] | None
+    reply: Reply | None = None
+    """To regions, in place of `gammas`."""
+    foreseen: tuple[float, Scope] | None = None
+    """The end of the next step, and its scope in that. With the two below, it saves an actor from further calls."""
+    saved: dict[str, Any] | None = None
+    status: Status | None = None
 
 
 def _names_source(method: Method) -> Method:
@@ -62,8 +70,8 @@ def _names_source(method: Method) -> Method:
 
 
 class SourceStage:
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, is_remote: bool = False) -> None:
+        self.source, self.is_remote = source, is_remote
         self.seconds = stopwatch()
         self.feed: Recording | None = None
         self.time = -math.inf
@@ -84,7 +92,7 @@ class SourceStage:
         self.associator = associator(channel, world)
         self.draws = draws
         self._in_hand = []
-        self._reach: tuple[float, Reach | None] = -math.inf, None
+        self._last_scope: Scope = None
         self._settings = _fingerprint(self.source, channel.model, world)
         saved = saved or {"time": -math.inf, "taken": 0, "site": None}
         same = saved.get("settings", self._settings) == self._settings
@@ -112,18 +120,28 @@ class SourceStage:
         batches = self.take(alpha.time)
         return self.answer(batches, self.associate(batches, alpha, delta))
 
-    def begin_and_look(self, alpha: Prediction, delta: Delta, until: float) -> tuple[Answer, Reach | None]:
-        return self.begin(alpha, delta), self.reach(until)
+    def serve(self, call: Call, post: Post) -> Answer:
+        """As `begin`, for several regions."""
+        questions = {region: parcel() for region, parcel in call.questions.items()}
+        batches = self.take(call.time)
+        reply = self._serve(batches, questions, call, post)
+        return self.answer(batches, [])._replace(reply=reply)
+
+    @_names_source
+    @timed("associate")
+    def _serve(self, batches: list[Batch], questions: dict[int, Question], call: Call, post: Post) -> Reply:
+        reply = serve(self.associator, batches, questions, call, post)
+        self.rest()
+        return reply
 
     @_names_source
     @timed("read")
     def take(self, time: float) -> list[Batch]:
         assert self.feed
-        batches = list(self.feed.take(time))
-        self._in_hand = batches
-        self.taken += sum(map(len, batches))
-        self.time = time
-        return batches
+        if time != self.time:
+            self._in_hand, self.time = list(self.feed.take(time)), time
+            self.taken += sum(map(len, self._in_hand))
+        return self._in_hand
 
     @_names_source
     @timed("associate")
@@ -135,7 +153,11 @@ class SourceStage:
         answer = self._answer(gammas, self.associator.positions() if self.draws else None)
         if self.feed and self.feed.tally.itemised:
             answer = answer._replace(unused=self.feed.unused(self.time))
-        return answer._replace(heard=last_heard(batches[-1])) if batches else answer
+        if batches:
+            answer = answer._replace(heard=last_heard(batches[-1]))
+        if self.is_remote and self.source.live:
+            answer = answer._replace(saved=self.save(), status=self.status())
+        return answer._replace(foreseen=self._foreseen(batches)) if self.is_remote else answer
 
     @_names_source
     @timed("associate")
@@ -143,25 +165,23 @@ class SourceStage:
         return self.associator.again(delta)
 
     def forgo(self) -> None:
-        """The answer to `begin` came too late, so its observations were not used."""
+        """Its answer came too late, so its observations were not used."""
         assert isinstance(self.feed, LiveFeed)
         for batch in self._in_hand:
             self.feed.forgo(batch, f"at time {self.time:.0f}")
+        self._in_hand = []
 
     def rest(self) -> None:
         """The step is over, so its memory can go."""
         self.associator.problems = []
 
     @_names_source
-    @timed("read")
-    def reach(self, until: float) -> Reach | None:
-        """Of a sensor's scans up to then. A live one's scan may still come before it is asked, so its last will do."""
+    def scope(self, until: float) -> Scope:
+        """A live source takes its observations now, so that none comes between this answer and the question."""
         assert self.feed
-        if self._reach[0] != until or self.source.live:
-            scans = due(self.feed.ahead(until), until)
-            reach = self.associator.reach(scans) if isinstance(self.associator, Plots) else None
-            self._reach = until, reach or (self._reach[1] if self.source.live else None)
-        return self._reach[1]
+        if self._hears_all():
+            return EVERYWHERE
+        return self.associator.scope(self.take(until) if self.source.live else self._ahead(until), until)
 
     def report_times(self, until: float) -> list[float]:
         assert self.feed
@@ -185,6 +205,23 @@ class SourceStage:
     def close(self) -> None:
         if self.feed:
             self.feed.close()
+
+    @timed("read")
+    def _ahead(self, until: float) -> list[Batch]:
+        assert self.feed
+        return due(self.feed.ahead(until), until)
+
+    def _hears_all(self) -> bool:
+        return isinstance(self.associator, SelfReports) and self.associator.hears_all
+
+    def _foreseen(self, batches: list[Batch]) -> tuple[float, Scope] | None:
+        """A live sensor's last scope will do, which has a margin. Who will report next cannot be known."""
+        until = self.time + self.associator.world.step
+        if self._hears_all() or not self.source.live:
+            return until, self.scope(until)
+        if not isinstance(self.associator, SelfReports):
+            self._last_scope = self.associator.scope(batches, until) or self._last_scope
+        return (until, self._last_scope) if self._last_scope else None
 
     def _answer(self, gammas: list[Gamma], observations: np.ndarray | None) -> Answer:
         assert self.feed

@@ -24,8 +24,9 @@ def report_times(batches: Iterable[Batch], end: float) -> list[float]:
 
 
 def due(batches: Iterable[Batch], end: float) -> list[Batch]:
-    """The scans that end by then."""
-    return [batch for batch in batches if isinstance(batch, Scan) and batch.time <= end + SLACK]
+    """The scans that end by then, and the reports up to then."""
+    scans = [batch for batch in batches if isinstance(batch, Scan) and batch.time <= end + SLACK]
+    return [*scans, *(batch[batch.time <= end + SLACK] for batch in batches if isinstance(batch, Reports))]
 
 
 def stops(times: Iterable[float], start: float | None, end: float) -> list[float]:

@@ -120,7 +120,8 @@ def _session(config: Config, options: Options) -> Iterator[None]:
         if config.tracker.engine == "ray":
             from fusion.engines.cluster import ray_session
 
-            workers = cores() if options.hindsight else len(config.sources) + 1
+            regions = config.tracker.regions * (config.tracker.regions > 1)
+            workers = cores() if options.hindsight else len(config.sources) + 1 + regions
             stack.enter_context(ray_session(options.ray_address, workers))
         yield
 

@@ -9,8 +9,8 @@ from contextlib import closing
 from typing import Any
 
 from fusion.config.loading import Config
-from fusion.engines.interface import Engine, Lost
-from fusion.errors import FusionError
+from fusion.engines.interface import Engine
+from fusion.errors import FusionError, Lost
 from fusion.pipeline.checkpoint import CheckpointFile
 from fusion.pipeline.health import Health
 from fusion.pipeline.outputs import Output, PipeClosed
@@ -18,7 +18,6 @@ from fusion.pipeline.pace import Pace
 from fusion.pipeline.recorder import Recorder
 from fusion.pipeline.stepper import Plan, Report, Step, Stepper
 from fusion.runner.writing import Outputs
-from fusion.tracks import Tracks
 
 log = logging.getLogger("fusion")
 REPORT_PERIOD = 1.0
@@ -41,7 +40,7 @@ class Run:
         listening: Sequence[Output] = (),
     ) -> None:
         self.file, self.pace, self.live = file, pace, config.live
-        self.hindsight = hindsight
+        self.hindsight, self._is_divided = hindsight, config.tracker.regions > 1
         self.resumed = file.read() if file else None
         self.state = self.resumed["state"] if self.resumed else None
         self.outputs = Outputs(config, self.resumed["outputs"] if self.resumed else None, overwrite, listening)
@@ -118,46 +117,50 @@ class Run:
 
     def _take_steps(self, step: Step) -> None:
         coming, pace = None, self.pace
+        if self._is_divided and step.next_time is not None:
+            self.engine.submit(Stepper.print_with, self.outputs.printing())()
         while step.next_time is not None and not step.failure and (coming or pace.wait_for(step.next_time)):
             if self.live and pace.hang_up and pace.hang_up.asked:
                 pace.hang_up.asked = False
                 self.outputs.reopen()
                 self._save()  # or a kill in this step would take the run back to the old files
             step = (coming or self.engine.submit(Stepper.advance, step.next_time))()
-            assert step.tracks is not None
             now = time.monotonic()
             saving = (self.file or self.engine.can_lose) and (self.live or now > self._save_due) and not step.failure
-            pause = saving or pace.waits or pace.stopping.is_set() or step.failure
-            # On Ray the next step is under way while this one is written, so the report is queued ahead of it.
+            pause = pace.waits or pace.stopping.is_set() or step.failure
+            # On Ray the next step is under way while this one is written and saved, so these are queued ahead of it.
+            state = self.engine.submit(Stepper.save) if saving else None
             report = self.engine.submit(Stepper.report) if now > self._report_due else None
             coming = None if pause or step.next_time is None else self.engine.submit(Stepper.advance, step.next_time)
-            if saving:
-                self._write_and_save(step.tracks)
+            if state:
+                self._write_and_save(step, state)
             else:
-                self._write(step.tracks)
+                self._write(step)
             if report:
                 self._report(report)
                 self.health.show_progress()
         if step.tracks is not None and self.file and not step.failure:
-            self._write_and_save(step.tracks)
+            self._write_and_save(step, self.engine.submit(Stepper.save))
         if step.tracks is not None or not pace.stopping.is_set():
             self._report()
         if step.failure:
             raise step.failure
 
-    def _write(self, tracks: Tracks, save: Callable[[], None] | None = None) -> None:
+    def _write(self, step: Step, save: Callable[[], None] | None = None) -> None:
+        tracks, printed = step.tracks, step.printed
+        assert tracks is not None
         if tracks.time > self.written:  # after going back, steps come again that the sinks already have
-            self.outputs.write(tracks, save)
+            self.outputs.write(tracks, printed.lines if printed else {}, save)
             self.written = tracks.time
-            self.health.stepped(tracks, time.time() - tracks.time if self.live else 0.0)
+            self.health.stepped(tracks, time.time() - tracks.time if self.live else 0.0, printed and printed.rows)
         elif save and tracks.time == self.written:
             save()
 
-    def _write_and_save(self, tracks: Tracks) -> None:
+    def _write_and_save(self, step: Step, state: Callable[[], dict[str, Any]]) -> None:
         """The state is fetched first: a live step cannot be taken again, and ids once shown must not be lost."""
         began = time.monotonic()
-        self.state = self.engine.submit(Stepper.save)()
-        self._write(tracks, self._save if self.file else None)
+        self.state = state()
+        self._write(step, self._save if self.file else None)
         now = time.monotonic()
         self._save_due = now + max(SAVE_PERIOD, (now - began) / SAVE_SHARE)
 

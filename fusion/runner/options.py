@@ -37,6 +37,8 @@ class Options:
         engine = self.engine or ("ray" if self.ray_address else config.tracker.engine)
         if engine not in ("local", "ray") or (self.ray_address and engine != "ray"):
             raise ConfigError(f"the engine is '{engine}'; choose local or ray, and ray with --ray-address")
+        if self.hindsight and config.tracker.regions > 1:
+            raise ConfigError("--hindsight needs the sea whole; leave out that or regions")
         span, sources = window(self.since, self.until), config.sources
         if config.recording:
             sources = {

@@ -4,8 +4,9 @@ from contextlib import suppress
 
 from fusion.coast import coastline
 from fusion.config.loading import Config
-from fusion.engines.interface import Engine, Lost
-from fusion.engines.warming import warm_up
+from fusion.engines.interface import Engine
+from fusion.engines.warming import warm_up, warmed
+from fusion.errors import Lost
 from fusion.model.assumptions import Assumptions
 from fusion.model.sensor import Sensor
 from fusion.pipeline.outputs import Output
@@ -42,6 +43,8 @@ def rehearse(config: Config, engine: Engine) -> Plan | None:
 
 
 def _load_everywhere(stepper: Stepper) -> None:
+    if (regions := stepper.plan.world.settings.regions) > 1:
+        stepper.ask_regions(warmed, dict.fromkeys(range(regions), (stepper.plan.world,)))
     stepper.ask(_load_in_stage, stepper.everyone(stepper.plan.world))
     warm_up(stepper.plan.world)
 

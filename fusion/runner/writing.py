@@ -9,6 +9,7 @@ from fusion.model.reporting import ReportingSystem
 from fusion.model.sensor import Sensor
 from fusion.pipeline.guards import check_added
 from fusion.pipeline.outputs import Output
+from fusion.regions.printing import Printing
 from fusion.runner.listening import listens
 from fusion.stopwatch import stopwatch, timed
 from fusion.tracks import Tracks
@@ -37,17 +38,21 @@ class Outputs:
             output.connect(own, self._live, self._overwrite)
             output.open(own, models)
 
-    def write(self, tracks: Tracks, save: Callable[[], None] | None) -> None:
+    def printing(self) -> Printing:
+        formatters = {output.name: own for output in self.each if (own := output.formatter())}
+        return Printing(formatters, whole=len(formatters) < len(self.each))
+
+    def write(self, tracks: Tracks, lines: dict[str, bytes], save: Callable[[], None] | None) -> None:
         """Files get a step before it is saved, since they can be cut back. Live, sockets get its tracks after.
 
         A kill in between then costs a socket one step, and never repeats a row or shows an id that is not kept. Events
         and associations are not said again by the next step, so for them a repeat is the lesser harm.
         """
-        later = self._send(tracks, self._live and save is not None)
+        later = self._send(tracks, lines, self._live and save is not None)
         if save:
             save()
         for output, due in later:
-            output.send(due)
+            output.send(due, lines.get(output.name))
 
     def save(self) -> list[Any]:
         return [output.save() for output in self.each]
@@ -64,7 +69,7 @@ class Outputs:
                 stack.callback(output.close)
 
     @timed("write")
-    def _send(self, tracks: Tracks, hold: bool) -> list[tuple[Output, Tracks]]:
+    def _send(self, tracks: Tracks, lines: dict[str, bytes], hold: bool) -> list[tuple[Output, Tracks]]:
         later = []
         for output in self.each:
             if (due := output.due(tracks)) is None:
@@ -72,5 +77,5 @@ class Outputs:
             if hold and not (output.writer.rewinds or output.sink.wants_events or output.sink.wants_associations):
                 later.append((output, due))
             else:
-                output.send(due)
+                output.send(due, lines.get(output.name))
         return later

@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -32,6 +33,10 @@ class Encoder(ABC):
 
     def encode_many(self, times: np.ndarray, tracks: Tracks) -> bytes | None:
         """Many steps' rows, each at its own time, if the format needs nothing else of a step."""
+        return None
+
+    def formatter(self) -> Callable[[Tracks], bytes] | None:
+        """As `Writer.formatter`."""
         return None
 
     def datagrams(self, tracks: Tracks) -> list[bytes]:
@@ -146,6 +151,9 @@ class StreamWriter(Writer):
         if isinstance(self._encoder, TableEncoder) and self._encoder.added != list(ADDED):
             raise FusionError("an earlier release began this output, with other columns; delete the checkpoint")
         self._transport.send(encoded)
+
+    def formatter(self) -> Callable[[Tracks], bytes] | None:
+        return None if self._in_datagrams else self._encoder.formatter()
 
     def checkpoint(self) -> Any:
         return {"encoder": self._encoder.memory, "transport": self._transport.checkpoint()}

@@ -86,4 +86,5 @@ def test_lc_is_exact_once_identities_are_certain():
 def test_the_links_law_follows_bayes_rule(clusters):
     due, heard = np.array([0.7, 0.3, 0.9, 0.5, 0.6]), (np.arange(5) < clusters).astype(float)
     law = chi.LINK_PRIOR * [np.where(heard, p * due, 1 - p * due).prod() for p in chi.LINK]
-    np.testing.assert_allclose(chi.link_posterior(chi.LINK_PRIOR, due, heard, clusters), law / law.sum())
+    evidence = chi.link_evidence(due, heard, clusters)
+    np.testing.assert_allclose(chi.link_posterior(chi.LINK_PRIOR, evidence), law / law.sum())

@@ -6,8 +6,10 @@ import re
 import signal
 import subprocess
 import sys
+from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from pipeline.bench import PATIENCE, free_port, metrics, scene, titled
@@ -126,6 +128,38 @@ def test_live_tracks_keep_their_ids_whatever_is_killed(cluster, bench):
     rows = bench.rows()
     assert len({(row["identity"], row["track_id"]) for row in rows}) == 2
     assert len({(row["time"], row["track_id"]) for row in rows}) == len(rows)
+
+
+def test_regions_on_other_nodes_write_what_local_ones_do_whatever_is_killed(cluster, bench):
+    bench.configure([source | {"resources": {"south": 1}} for source in scene(duration=200.0)[1:]], regions=2)
+    bench.run()
+    whole = bench.take("out.csv")[0]
+    host = cluster.add(bench.folder, regions=1)
+    bench.hold(100)
+    cluster.launch(bench)
+    bench.reach(100)
+    cluster.order(kill=host)
+    bench.release(100)
+    assert re.search("region . died; restarting it", bench.finish())
+    assert (bench / "out.csv").read_bytes() == whole
+
+
+def test_a_live_region_whose_node_dies_loses_no_row(cluster, bench):
+    ships = [{"type": "beacons", "name": str(ship), "ship": ship} for ship in (1, 50)]
+    bench.configure(ships, step=0.5, regions=2)
+    host = cluster.add(bench.folder, regions=1)
+    cluster.launch(bench)
+    bench.hear(1, 50)
+    cluster.order(kill=host)
+    bench.until(lambda: "region 1 is back" in bench.log and "region 2 is back" in bench.log)
+    bench.hear(1, 50)
+    bench.process.terminate()
+    assert "region 1 does not answer; the coordinator carries it on" in bench.finish()
+    rows = bench.rows()
+    assert len({(row["identity"], row["track_id"]) for row in rows}) == 2
+    for ship in ("1", "50"):
+        times = [datetime.fromisoformat(row["time"]).timestamp() for row in rows if row["identity"] == ship]
+        assert set(np.diff(times)) == {0.5}
 
 
 def test_what_a_live_actor_answers_too_late_is_counted(cluster, bench):

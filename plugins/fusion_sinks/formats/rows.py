@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import Field
 
 from fusion import Particulars, Tracks
 from fusion_sinks.columns import (
+    ADDED,
     DECIMALS,
     OPTIONAL,
     STRUCTURED,
@@ -76,6 +77,9 @@ class RowEncoder(TableEncoder):
     def encode_many(self, times: np.ndarray, tracks: Tracks) -> bytes | None:
         return self._row.render(self._columns(tracks) | {"time": iso_times(times)})
 
+    def formatter(self) -> Callable[[Tracks], bytes] | None:
+        return self.encode if self.added == list(ADDED) else None
+
     def _columns(self, tracks: Tracks) -> Columns:
         return columns_of(tracks) | {"particulars": self._spelling(tracks.particulars)}
 
@@ -83,6 +87,10 @@ class RowEncoder(TableEncoder):
 class CsvEncoder(RowEncoder):
     def __init__(self) -> None:
         self._spelling = Spelling(_as_cells)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """Without its caches."""
+        return CsvEncoder, ()
 
     @property
     def header(self) -> bytes:
@@ -98,6 +106,12 @@ class JsonLinesEncoder(RowEncoder):
         self._spelling = Spelling(as_members)
         self._end = Template('{"time":"$time","track_id":$track_id,"ended":true}\n', json_text)
         self._announce_ends = announce_ends
+
+    def __reduce__(self) -> tuple[type, tuple[bool]]:
+        return JsonLinesEncoder, (self._announce_ends,)
+
+    def formatter(self) -> Callable[[Tracks], bytes] | None:
+        return None if self._announce_ends else super().formatter()
 
     @cached_property
     def _row(self) -> Template:  # type: ignore[override]
