@@ -200,9 +200,12 @@ def test_both_engines_write_the_same_bytes_with_a_radar_an_image_and_lost_identi
     config = {"source": [radar(tmp_path, sail(SCANS, noise=20)), archive(tmp_path / "in.csv", reports), image]}
     config["sink"] = [{"type": kind, "path": str(tmp_path / f"{kind}.csv")} for kind in KINDS]
     config["sink"][-1] |= {"gap_time": 15, "stop_time": 100, "slow_speed": 10}
+    fusion.run(config, hindsight=True)  # first, or each of Ray's workers would compile the same kernels
+    locally = [(tmp_path / f"{kind}.csv").read_bytes() for kind in KINDS]
+    for kind in KINDS:
+        (tmp_path / f"{kind}.csv").unlink()
     script = f"import fusion; fusion.run({config}, engine='ray', hindsight=True)"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=600)
     by_ray = [(tmp_path / f"{kind}.csv").read_bytes() for kind in KINDS]
-    fusion.run(config, hindsight=True)
-    assert by_ray == [(tmp_path / f"{kind}.csv").read_bytes() for kind in KINDS]
+    assert by_ray == locally
     assert all(text.count(b"\n") > 1 for text in by_ray)
