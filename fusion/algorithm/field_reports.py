@@ -98,6 +98,9 @@ class FieldReports(SelfReports):
             free[held[1][(mass > 0.9) & (alpha.books.track_id[held[0]] > 0)]] = False
         return free.nonzero()[0], open_to & (beliefs.existence > 0.5)
 
+    def _lateness(self) -> float:
+        return abs(self.clock.offset)
+
     def _speed_std(self, kind: np.ndarray) -> np.ndarray:
         return self.world.motions.speed_std[kind]
 

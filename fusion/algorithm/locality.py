@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fusion.beliefs.columns import Columns, rows_of
+from fusion.beliefs.columns import rows_of
 from fusion.beliefs.records import VV, VX, VY, XX, YY
 from fusion.inference.gating import GATE
 from fusion.inference.messages import Delta, Earshot, Prediction, Reach, Scope
@@ -18,8 +18,9 @@ from fusion.threads import each, pieces
 MOST = 0.8  # of the targets; a sensor that reaches more is sent them all, which saves a copy
 
 # The columns that a source is not sent. It gets them with no width, so that to read one is an error.
-BY_NONE = {"fit", "quiet", "unobserved", "interval", "news", "due", "first_report", "unseen", "distinct", "claimed"}
-BY_NO_SENSOR = BY_NONE | {"keys", "identity"}
+BY_NONE = {"fit", "unobserved", "interval", "news", "due", "first_report", "unseen", "distinct", "claimed"}
+BY_NONE |= {"seen_velocity"}
+BY_NO_SENSOR = BY_NONE | {"keys", "identity", "quiet"}
 BY_NO_SYSTEM = BY_NONE | {"height", "extent", "attributes", "length", "plot_variance", "merged", "displaced", "echo"}
 
 
@@ -46,14 +47,21 @@ def alpha_for(channel: Channel, alpha: Prediction, rows: np.ndarray | None) -> P
     unread = BY_NO_SENSOR if isinstance(channel.model, Sensor) else BY_NO_SYSTEM
     given: dict[str, Any] = dict.fromkeys(unread, np.empty((count, 0)))
     given["views"] = alpha.beliefs.views.only(channel.index, np.arange(count) if rows is None else rows)
+    if not isinstance(channel.model, Sensor):
+        given["quiet"] = alpha.books.quiet[slice(None) if rows is None else rows, channel.column, None]
 
-    def cut(columns: Columns) -> Columns:
-        own = {key: column for key, column in vars(columns).items() if key not in given}
-        own = own if rows is None else {key: rows_of(column, rows) for key, column in own.items()}
-        return type(columns)(**own, **{key: given[key] for key in vars(columns) if key in given})
+    tables: list[Any] = [alpha.beliefs, alpha.books]
 
-    outline = alpha.outline if rows is None else alpha.outline.take(rows, axis=0)
-    return Prediction(alpha.time, alpha.seconds, cut(alpha.beliefs), outline, cut(alpha.books), None, rows)
+    def cut(column: Any) -> Any:
+        if rows is None:
+            return column
+        return column.take(rows, axis=0) if isinstance(column, np.ndarray) else rows_of(column, rows)
+
+    beliefs, books = (
+        type(table)(*[given[key] if key in given else cut(column) for key, column in vars(table).items()])
+        for table in tables
+    )
+    return Prediction(alpha.time, alpha.seconds, beliefs, cut(alpha.outline), books, None, rows)
 
 
 def delta_for(channel: Channel, delta: Delta, rows: np.ndarray | None) -> Delta:

@@ -77,10 +77,13 @@ class SelfReports:
         if not (batches := [batch for batch in reports if isinstance(batch, Reports) and len(batch)]):
             return None
         joined = Reports.concatenate(batches)
-        table, keys = self._table(joined, time), np.sort(_keys(joined.identity)[0])
+        keys = _keys(joined.identity)[0]
+        table = SelfReports._table(self, joined, keys, time)  # as stated, since to look ahead must teach nothing
+        speed = 0.0 if joined.speed is None else joined.speed[np.isfinite(joined.speed)].max(initial=0)
+        error = math.sqrt(3 * GATE * (table[:, VARIANCE].max() + (speed * self.system.time_std) ** 2))
         centre = (table[:, :3].min(axis=0) + table[:, :3].max(axis=0)) / 2
-        radius = np.linalg.norm(table[:, :3] - centre, axis=1).max() + math.sqrt(3 * GATE * table[:, VARIANCE].max())
-        return Earshot(centre, float(radius), keys, float(table[:, AGE].max()))
+        radius = float(np.linalg.norm(table[:, :3] - centre, axis=1).max()) + error
+        return Earshot(centre, radius, np.sort(keys), float(table[:, AGE].max()) + self._lateness())
 
     def begin(self, observations: Sequence[Scan | Reports], alpha: Prediction, delta: Delta) -> list[Gamma]:
         self.batches = [batch for batch in observations if isinstance(batch, Reports) and len(batch)]
@@ -235,6 +238,10 @@ class SelfReports:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The clusters that may go to a target that does not hold their identity, and the targets that may take one."""
         return np.arange(len(key)), open_to
+
+    def _lateness(self) -> float:
+        """Seconds by which `_table` may take a report to be older than it says."""
+        return 0.0
 
     def _speed_std(self, kind: np.ndarray) -> np.ndarray:
         """The paper splits no cluster."""

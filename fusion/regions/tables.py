@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +16,11 @@ def by_serial(parts: Sequence[Columns], serials: Sequence[np.ndarray]) -> Column
     if len(parts) == 1:
         return parts[0]
     order = np.concatenate(serials).argsort(kind="stable")
-    return columnwise(lambda *columns: np.concatenate(columns).take(order, axis=0), *parts)
+
+    def join(*columns: np.ndarray) -> Any:
+        return np.concatenate(columns).take(order, axis=0)
+
+    return join(*cast(Any, parts)) if isinstance(parts[0], np.ndarray) else columnwise(join, *parts)
 
 
 def gathered(own: Targets, rows: np.ndarray, others: Sequence[Targets]) -> Targets:
