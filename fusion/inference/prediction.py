@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fusion.beliefs import heights
+from fusion.beliefs.books import USUALLY
 from fusion.beliefs.columns import copied, rows_of
 from fusion.beliefs.identity import SILENT, UNHEARD, anonymous
 from fusion.beliefs.targets import Beliefs, Targets
@@ -20,7 +21,9 @@ from fusion.model.timing import overdue
 from fusion.threads import each, pieces
 
 STEADY = 0.1  # the detectability of an identified target changes this much more slowly
-FADING = 10.0  # seconds: a target that has been hidden for t is still there with probability (1 + t / FADING) ** -a
+# A target that has been hidden for t is still there with probability (1 + t / T) ** -a.
+FADING = 8.0  # T, in seconds, for a new one
+SHADOW = 400.0  # metres; one that has long been seen is also given the time to cross a shadow as wide
 FLICKER = 60.0  # seconds of being seen unsteadily, in which the odds that a still echo is fixed grow by e
 
 
@@ -48,7 +51,9 @@ def predict(targets: Targets, chains: Chains, world: Assumptions, time: float, d
     deaths = dt * world.death_rate, dt * world.return_rate
     switch, mixing = -math.expm1(-dt * world.switch_on_rate), -np.expm1(-dt / chains.mixing_time)
     watched = np.where(chains.period > 0, chains.idle + dt, 0.0)
-    fades = 1 - (1 + dt / (FADING + targets.books.unobserved)) ** -world.hidden_deaths
+    speed = np.sqrt(np.einsum("ka,ka->k", targets.books.seen_velocity, targets.books.seen_velocity))
+    fading = FADING + targets.books.echo[:, USUALLY] * SHADOW / (speed + 5)
+    fades = 1 - (1 + dt / (fading + targets.books.unobserved)) ** -world.hidden_deaths
     fades *= targets.books.silence > overdue(targets.books.interval)  # one that reports is not hidden
     due = (targets.books.silence + dt > targets.books.interval) | (not world.keeps_identified)
 

@@ -80,7 +80,7 @@ def stitch(targets: Targets, named: np.ndarray, longest: np.ndarray, time: float
     had_echo = books.echo[elder, USUALLY] > 0.1
     # It takes a few scans to tell whether the elder's own echo goes on.
     undecided = (off * had_echo + displaced) * (lost[elder] | (age[junior] < 2 * FRESH))
-    doubt = np.bincount(junior, part / 3 + undecided + (aboard & ~books.distinct[junior]), len(books))
+    doubt = np.bincount(junior, part / 3 + undecided + (aboard & ~lost[elder] & ~books.distinct[junior]), len(books))
     np.maximum.at(beliefs.displaced, elder, displaced / (2 * displaced + SURE + off))
     found_again, off, displaced = lost[elder] * np.array([found_again, off, displaced])
     alike = np.abs(gaps.ours - gaps.theirs) ** 2 < 9 * (1 + gaps.variances[:, 1].sum(axis=0))
