@@ -7,7 +7,7 @@ import numpy as np
 from numba import carray
 
 from fusion.beliefs import mixing
-from fusion.beliefs.kalman import add_moments, condition, density_of_two, load, on_stack, store
+from fusion.beliefs.kalman import add_moments, condition, load, on_stack, store
 from fusion.beliefs.records import Births, Likelihood
 from fusion.kernel import kernel
 from fusion.model.assumptions import Assumptions
@@ -110,9 +110,7 @@ def _evidence(
     evidence, one = np.zeros(len(target)), carray(on_stack(), (5, 4))
     for p, k in enumerate(target):
         for j in range(weight.shape[1]):
-            if weight[k, j] > 0 and rows.shape[1] == 2:
-                evidence[p] += weight[k, j] * density_of_two(mean, covariance, k, j, rows, p, scale[p])
-            elif weight[k, j] > 0:
+            if weight[k, j] > 0:
                 load(one, mean, covariance, k, j)
                 evidence[p] += weight[k, j] * condition(one, rows, p, scale[p])
     return evidence

@@ -102,26 +102,6 @@ def condition(one: np.ndarray, rows: np.ndarray, p: int, log_scale: float) -> fl
 
 
 @part
-def density_of_two(
-    mean: np.ndarray, covariance: np.ndarray, k: int, j: int, rows: np.ndarray, p: int, log_scale: float
-) -> float:
-    """The evidence that `condition` gives for two rows, without the update."""
-    x, y, xx, xy, yy = rows[p, 0, 4], rows[p, 1, 4], 0.0, 0.0, 0.0
-    for a in range(4):
-        first = second = 0.0
-        for b in range(4):
-            first += covariance[k, j, a, b] * rows[p, 0, b]
-            second += covariance[k, j, a, b] * rows[p, 1, b]
-        x, y = x - rows[p, 0, a] * mean[k, j, a], y - rows[p, 1, a] * mean[k, j, a]
-        xx, xy, yy = xx + rows[p, 0, a] * first, xy + rows[p, 0, a] * second, yy + rows[p, 1, a] * second
-    xx = 1 + max(xx, 0.0)
-    slope = xy / xx
-    y, yy = y - slope * x, 1 + max(yy - SHORT * slope * xy, 0.0)
-    log_scale -= (x * x / xx + y * y / yy) / 2
-    return math.exp(min(log_scale, MAX_LOG)) / math.sqrt(xx * yy) if log_scale > -2 * MAX_LOG else 0.0
-
-
-@part
 def levelled(density: float, variance: float, ceiling: float, dt: float) -> float:
     """The noise density under which a velocity's variance nears its ceiling as an Ornstein-Uhlenbeck process's does.
 

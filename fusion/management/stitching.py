@@ -20,7 +20,7 @@ from fusion.management.merging import Gaps, gaps_between, take_echo, take_over, 
 from fusion.model.assumptions import Assumptions
 from fusion.model.errors import FALSE, anywhere, aspect, normal, on_path
 from fusion.model.hull import MAKING_WAY, SLENDER, SPANS
-from fusion.model.timing import OVERDUE, overdue
+from fusion.model.timing import OVERDUE
 
 STRANGERS = 1e-8  # new unidentified vessels in a square metre
 SEARCH = 2000.0  # metres within which an elder that the sensors have lost is sought
@@ -46,7 +46,7 @@ def stitch(targets: Targets, named: np.ndarray, longest: np.ndarray, time: float
     likely = (beliefs.existence > 0.5) & (vessel > 0.3) & ~books.claim
     young = (likely & (~books.distinct | (beliefs.airborne & ~named))).nonzero()[0]
     elders, merged = (likely | (books.track_id > 0)) & (beliefs.existence > 0), _renamed(targets, named, time, world)
-    lost = elders & (books.track_id > 0) & (books.echo[:, LATELY] < 0.5 * books.echo[:, USUALLY] + 0.05)
+    lost = elders & ((books.track_id > 0) | named) & (books.echo[:, LATELY] < 0.5 * books.echo[:, USUALLY] + 0.05)
     searches = (
         (elders & ~lost, young[~named[young]], 2 * longest.max() + 50),
         (lost, (likely & ~named).nonzero()[0], SEARCH),
@@ -79,7 +79,7 @@ def stitch(targets: Targets, named: np.ndarray, longest: np.ndarray, time: float
 
     had_echo = books.echo[elder, USUALLY] > 0.1
     # It takes a few scans to tell whether the elder's own echo goes on.
-    undecided = (off * had_echo + displaced) * (lost[elder] | (age[junior] < 2 * FRESH))
+    undecided = (off * (had_echo | (age[elder] == 0)) + displaced) * (lost[elder] | (age[junior] < 2 * FRESH))
     doubt = np.bincount(junior, part / 3 + undecided + (aboard & ~lost[elder] & ~books.distinct[junior]), len(books))
     np.maximum.at(beliefs.displaced, elder, displaced / (2 * displaced + SURE + off))
     found_again, off, displaced = lost[elder] * np.array([found_again, off, displaced])
@@ -155,7 +155,7 @@ def _own_echo(
         found_again[own] = beliefs.states.evidence(elder[own], there)
     found_again *= beliefs.existence[elder] * np.minimum(books.echo[elder, USUALLY] + 0.03, 0.3) / 0.3  # it is visible
 
-    reporting = books.silence[elder] <= overdue(books.interval[elder])
+    reporting = books.silence[elder] <= np.maximum(OVERDUE[0] * books.interval[elder], FRESH)
     alike, error = (
         normal(np.abs(drift) ** 2, velocity + 0.25),
         np.minimum(position, 2 * gaps.variances[1, 0]) + beliefs.plot_variance[junior],

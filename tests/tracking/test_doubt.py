@@ -83,3 +83,18 @@ def test_a_moored_ship_that_keeps_silent_grows_no_likelier_to_have_cast_off():
         tracks = tracker.step(START + time, {"radar": [scene.scan(time, sensor, [3000j])], "ais": said})
         doubt[time] = tracks.covariance[tracks.identity != "", 2, 2].sum()
     assert doubt[720] < 2 * doubt[600]
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("first", [2.5, 5.0, 7.5, 10.0])
+def test_a_ship_is_never_shown_twice_whenever_her_first_report_comes(first, stated):
+    sensor = radar(detection_probability=0.99, false_alarms=0.1)
+    scene, tracker = Scene(), Tracker({"radar": sensor, "ais": AIS}, step=2.5)
+    for time in ticks(30):
+        ships = STARTS + VELOCITIES * time
+        said = scene.reports(time, np.arange(1, 6), ships, VELOCITIES if stated else None)
+        tracks = tracker.step(
+            START + time, {"radar": [scene.scan(time, sensor, ships)], "ais": [said] * int(time >= first)}
+        )
+        assert len(tracks) <= 5
+    assert sorted(tracks.identity.astype(int)) == [1, 2, 3, 4, 5]
