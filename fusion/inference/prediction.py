@@ -23,7 +23,7 @@ from fusion.threads import each, pieces
 STEADY = 0.1  # the detectability of an identified target changes this much more slowly
 # A target that has been hidden for t is still there with probability (1 + t / T) ** -a.
 FADING = 8.0  # T, in seconds, for a new one
-SHADOW = 400.0  # metres; one that has long been seen is also given the time to cross a shadow as wide
+SHADOW = 600.0  # metres; one that has long been seen is also given the time to cross a shadow as wide
 FLICKER = 60.0  # seconds of being seen unsteadily, in which the odds that a still echo is fixed grow by e
 
 

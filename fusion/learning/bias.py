@@ -22,7 +22,9 @@ class Bias:
         self.given = np.zeros(len(noise))
         self.given[:count] = list(sensor.bias().values())
         self._prior = np.diag([*noise[:count] ** 2, 1.0, 1.0])
-        self._process = sensor.look_period * np.diag([*noise[:count] ** 2 / DRIFT, SHIFTING, SHIFTING])
+        # One number of each ship cannot tell a shift from a bias. It draws the tracks too, so a bias first reads low.
+        shifting, self._growth = (SHIFTING, 0.0) if count > 1 else (0.0, sensor.look_period / DRIFT)
+        self._process = sensor.look_period * np.diag([*noise[:count] ** 2 / DRIFT, shifting, shifting])
         self.mean, self.covariance = np.zeros(count + 2), self._prior
         """Of the bias beyond what is given, and of the metres east and north from reports to what is seen."""
 
@@ -49,7 +51,8 @@ class Bias:
         blocks = np.empty((len(slope), count, count + 2))
         blocks[..., :count], blocks[..., count:] = np.eye(count), slope[:, :count]
         rows = blocks.reshape(-1, count + 2)
-        self.covariance = np.linalg.inv(np.linalg.inv(self.covariance + self._process) + (rows.T * weight) @ rows)
+        predicted = self.covariance + self._process + np.diag(self._growth * self.mean**2)
+        self.covariance = np.linalg.inv(np.linalg.inv(predicted) + (rows.T * weight) @ rows)
         self.mean = self.mean + self.covariance @ (rows.T @ (weight * np.where(weight > 0, raw - rows @ self.mean, 0)))
 
     def save(self) -> list[Any]:

@@ -79,7 +79,8 @@ def stitch(targets: Targets, named: np.ndarray, longest: np.ndarray, time: float
 
     had_echo = books.echo[elder, USUALLY] > 0.1
     # It takes a few scans to tell whether the elder's own echo goes on.
-    undecided = (off * (had_echo | (age[elder] == 0)) + displaced) * (lost[elder] | (age[junior] < 2 * FRESH))
+    fading = lost[elder] | (books.echo[elder, LATELY] < 0.9 * books.echo[elder, USUALLY])
+    undecided = (off * (had_echo | (age[elder] < FRESH)) + displaced) * (fading | (age[junior] < 2 * FRESH))
     doubt = np.bincount(junior, part / 3 + undecided + (aboard & ~lost[elder] & ~books.distinct[junior]), len(books))
     np.maximum.at(beliefs.displaced, elder, displaced / (2 * displaced + SURE + off))
     found_again, off, displaced = lost[elder] * np.array([found_again, off, displaced])
@@ -166,7 +167,9 @@ def _own_echo(
     )
 
     # The echo leaves the ship's gate, slowly or fast, and starts the junior there.
-    fades = np.maximum((1 - np.minimum(books.echo[elder, USUALLY] / 0.7, 1)) ** 2, 0.01)  # of its own accord, just then
+    # It may have faded of its own accord just then: if it was often missed, or has not been gone for long.
+    lately, usually = books.echo[elder].T
+    fades = np.maximum(np.maximum(1 - usually / 0.7, 0) ** 2, (lately / (usually + 1e-9)) ** 3).clip(0.01, 1.0)
     start = normal(np.abs(gaps.position - drift * age) ** 2, 9 * error + (velocity + np.abs(drift) ** 2 / 9) * age**2)
     others = (beliefs.displaced > 0.5).nonzero()[0]
     shared = false_place(targets, elder, -gaps.position, others) / anywhere(squared)
@@ -205,6 +208,7 @@ def _part_from_reports(
     books.quiet[echo, systems] = books.quiet[ship, systems]
     books.silence[ship] += 2 * books.interval[ship]  # its last reports were not true either
     books.claim[echo], books.first_report[echo] = True, time - books.silence[ship] + world.step / 2
+    books.first_report[ship] = books.born[echo] - books.silence[ship]  # only the echo now speaks for this place
     beliefs.fixed[echo], beliefs.existence[ship] = 0.0, 1.0
     books.news[ship], beliefs.displaced[ship], books.claimed[ship] = 0, SURE / (1 + SURE), -gap[:, None].view(float)
 
