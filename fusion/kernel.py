@@ -8,6 +8,7 @@ import ast
 import hashlib
 import logging
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -93,8 +94,12 @@ def _depends_on(source: Path) -> set[Path]:
 @cache
 def _imported_by(source: Path) -> list[Path]:
     """Only what a module imports at its top can be a kernel's global."""
-    modules = []
-    for node in ast.parse(source.read_bytes()).body:
+    modules, text = [], source.read_bytes()
+    try:  # to parse the rest too would be a tenth of the start-up
+        top = ast.parse(re.split(rb"\n\n\n(?:def |class |@)", text, maxsplit=1)[0])
+    except SyntaxError:
+        top = ast.parse(text)
+    for node in top.body:
         if isinstance(node, ast.Import):
             modules += [PACKAGE.parent.joinpath(*alias.name.split(".")) for alias in node.names]
         elif isinstance(node, ast.ImportFrom):

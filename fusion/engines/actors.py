@@ -3,6 +3,7 @@
 import pickle
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import ray
@@ -10,7 +11,8 @@ from ray.exceptions import RayError
 
 from fusion.config.registry import described, load_file
 from fusion.engines.memory import keep_freed_memory
-from fusion.engines.packing import Packed, packed, unpacked
+from fusion.engines.outbox import OUTBOX
+from fusion.engines.packing import Packed, packed, size_of, unpacked
 from fusion.engines.placement import this_node
 from fusion.engines.warming import warmed
 from fusion.errors import ConfigError, FusionError, Lost
@@ -46,6 +48,7 @@ class Host:
             return self.inner
         if not self.opened and method not in (SourceStage.prepare, SourceStage.close, warmed, *OPENERS):
             return Lost(f"{self.name} died")
+        OUTBOX.clear()  # what it posted in its last call has been read
         try:
             result = self.perform(method, arguments)
         except (FusionError, Lost) as error:
@@ -93,18 +96,20 @@ class Crew:
 
     def call(self, index: int, method: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         message = packed((method, *arguments))
-        self.bytes_moved += len(message.data)
+        self.bytes_moved += size_of(message)
         return self.actors[index].exchange.remote(message)
 
     def result(self, index: int, call: Any) -> Any:
-        message = result_of(call, self.names[index])
-        self.bytes_moved += len(message.data)
-        return _raised(unpacked(message))
+        return self._read(result_of(call, self.names[index]))
 
     def results(self, calls: dict[int, Any]) -> dict[int, Any]:
-        """It sleeps until all have answered, since to wake for each costs more than a small call does."""
-        ray.wait(list(calls.values()), num_returns=len(calls))
+        with suppress(RayError):  # all at once is faster, but does not say who died
+            return dict(zip(calls, map(self._read, ray.get(list(calls.values()))), strict=True))
         return {index: self.result(index, call) for index, call in calls.items()}
+
+    def _read(self, message: Packed) -> Any:
+        self.bytes_moved += size_of(message)
+        return _raised(unpacked(message))
 
 
 def result_of(reference: Any, name: str) -> Any:

@@ -22,7 +22,15 @@ from fusion.errors import ConfigError, FusionError
 
 LOOPBACK_ONLY = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # despite its name, on every system
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0", "RAY_DEDUP_LOGS": "0"}
-DIRECT = {"RAY_max_direct_call_object_size": "4000000"}  # bytes; the object store is slower for a radar's messages
+LEAN = {
+    "RAY_max_direct_call_object_size": "4000000",  # bytes; the object store is slower for a radar's messages
+    "RAY_enable_metrics_collection": "0",  # nothing reads these three, which are a fifth of the cost of a call
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_event_stats": "0",
+    "RAY_worker_niceness": "0",  # or any other program starves the tracker
+    "RAY_preload_python_modules": "fusion.engines.preload",
+    "OPENBLAS_NUM_THREADS": "1",
+}
 BOOTSTRAP = "ray_bootstrap_config.yaml"
 REFUSED = "might reach off this machine; use --engine local"
 TOKEN = secrets.token_hex(32)  # one for every private Ray of this process, as Ray reads it only once
@@ -63,7 +71,7 @@ def private_ray() -> Iterator[str]:
         if sys.platform != "win32":
             kept["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))
         private = {LOOPBACK_ONLY: "0", "HOME": home, "USERPROFILE": home, "RAY_AUTH_MODE": "token"}
-        with _environment(kept | QUIET | DIRECT | private), _reaped(home):
+        with _environment(kept | QUIET | LEAN | private), _reaped(home):
             if os.path.abspath(os.path.expanduser("~")) != os.path.abspath(home):
                 raise FusionError(f"Ray cannot be given a home of its own here, and {REFUSED}")
             import_module("ray")
@@ -93,10 +101,10 @@ def _reaped(home: str) -> Iterator[None]:
 
 
 @contextmanager
-def ray_session(address: str | None, actors: int) -> Iterator[None]:
-    """Use the session that the calling program has, or attach to `address`, or start a private Ray."""
+def ray_session(address: str | None, actors: int) -> Iterator[str | None]:
+    """Use the calling program's session, or attach to `address`, or start a private Ray and give its folder."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield
+        yield None
         return
     if not find_spec("ray"):
         raise ConfigError(
@@ -116,7 +124,7 @@ def ray_session(address: str | None, actors: int) -> Iterator[None]:
                 ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
             except Exception as error:
                 raise FusionError(f"cannot {aim}: {error}") from None
-            yield
+            yield home
 
 
 def _shut_down(ray: Any, home: str | None) -> None:

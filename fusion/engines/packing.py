@@ -4,6 +4,7 @@ Ray's own packing is slow for many small arrays, and leaves them read-only, for 
 """
 
 import pickle
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ import ray
 from ray import cloudpickle
 from ray.exceptions import RayError
 
+from fusion.engines.outbox import OUTBOX
 from fusion.errors import Lost
 from fusion.regions.letters import Parcel
 
@@ -20,29 +22,38 @@ LARGE = 100_000  # bytes, from which a parcel goes straight to its reader throug
 _references: ContextVar[list[Any]] = ContextVar("references")
 
 
-class Packed(NamedTuple):
-    data: bytes
-    references: list[Any]
-    """To the parcels in it that are in the object store. Ray must see them, to know for how long to keep those."""
+Packed = bytes | tuple[bytes, list[Any]]
+"""With the references of any parcels in the object store. Ray must see those, to know for how long to keep them."""
 
 
 def packed(value: Any) -> Packed:
     references: list[Any] = []
     _references.set(references)
     try:
-        return Packed(pickle.dumps(value, protocol=5), references)
-    except (pickle.PicklingError, AttributeError):  # a class that cannot be imported
-        return Packed(bytes(cloudpickle.dumps(value)), references)
+        data = _pickled(value)
     finally:
         _references.set([])
+    return (data, references) if references else data
 
 
 def unpacked(message: Packed) -> Any:
-    _references.set(message.references)
+    data, references = message if isinstance(message, tuple) else (message, [])
+    _references.set(references)
     try:
-        return pickle.loads(message.data)
+        return pickle.loads(data)
     finally:
         _references.set([])
+
+
+def size_of(message: Packed) -> int:
+    return len(message[0] if isinstance(message, tuple) else message)
+
+
+def _pickled(value: Any) -> bytes:
+    try:
+        return pickle.dumps(value, protocol=5)
+    except (pickle.PicklingError, AttributeError):  # a class that cannot be imported
+        return bytes(cloudpickle.dumps(value))
 
 
 @dataclass
@@ -79,9 +90,14 @@ def _stored(index: int, patience: float | None) -> Stored:
 class RayPost(NamedTuple):
     patience: float | None
     """Seconds after which a parcel that has not come is taken for lost."""
+    folder: str | None
+    """One that all the actors share, if they are on one machine."""
 
     def __call__(self, contents: Any, durable: bool = False) -> Parcel[Any]:
-        data = packed(contents).data
+        if self.folder and not durable:
+            with suppress(OSError, pickle.PicklingError, AttributeError):  # a full disk, or a class as in `_pickled`
+                return OUTBOX.post(contents, self.folder)
+        data = _pickled(contents)
         if durable or len(data) < LARGE:
             return Enclosed(data)
         return Stored(ray.put(np.frombuffer(data, np.uint8)), self.patience)

@@ -37,9 +37,10 @@ LEAST_DEADLINE = 2.0  # seconds that a live source's actor has to answer, if a s
 class RayEngine:
     can_lose = True
 
-    def __init__(self, config: Config, stopping: Event, relays: Relays) -> None:
+    def __init__(self, config: Config, stopping: Event, relays: Relays, folder: str | None) -> None:
+        """`folder` is that of a private Ray."""
         self.config, self.stopping = config, stopping
-        self.relays = relays
+        self.relays, self.folder = relays, folder
         self.sources = list(config.sources.values())
         self.names = [f"source {name}" for name in config.sources]
         placements = [place(source) for source in self.sources]
@@ -55,10 +56,10 @@ class RayEngine:
 
     def start(self, plan: Plan) -> None:
         self.plan = plan
-        deadline = max(plan.world.step, LEAST_DEADLINE) if plan.live else None
+        post = RayPost(max(plan.world.step, LEAST_DEADLINE) if plan.live else None, self.folder)
         if plan.world.settings.regions > 1 and not self.regions.actors:
-            self.regions = self._regions(plan, RayPost(deadline))
-        stepper = partial(RayStepper, Crew(self.actors, self.names), self.regions, deadline, plan)
+            self.regions = self._regions(plan, post)
+        stepper = partial(RayStepper, Crew(self.actors, self.names), self.regions, post, plan)
         self.coordinator = self._actor(CoordinatorActor, "the coordinator", stepper, on(this_node()))
 
     def submit(self, method: Callable[..., Result], *arguments: Any, **_: Any) -> Callable[[], Result]:

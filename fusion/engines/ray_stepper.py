@@ -19,10 +19,10 @@ TAKING = SourceStage.scope, SourceStage.begin, SourceStage.serve
 class RayStepper(Stepper):
     """With recordings, a lost actor sends the whole run back. With live feeds, the rest go on without it."""
 
-    def __init__(self, sources: Crew, regions: Crew, deadline: float | None, plan: Plan) -> None:
+    def __init__(self, sources: Crew, regions: Crew, post: RayPost, plan: Plan) -> None:
         super().__init__(plan)
-        self.sources, self.deadline, self.post = sources, deadline, RayPost(deadline)
-        self.regions = RayRegions(regions, self, deadline)
+        self.sources, self.post, self.deadline = sources, post, post.patience
+        self.regions = RayRegions(regions, self, self.deadline)
         self._behind: dict[int, Any] = {}
         """The calls that live stages have yet to finish."""
 

@@ -13,6 +13,7 @@ from fusion.beliefs import identity
 from fusion.beliefs.targets import Beliefs, Targets
 from fusion.management.estimates import Estimator
 from fusion.regions.borders import HALO, Borders
+from fusion.regions.tables import among
 
 TEXTS = "labels", "names", "particulars"
 
@@ -38,11 +39,11 @@ def destinations(
     outside, key = borders.outside(targets.beliefs.place), np.where(owned, keys_of(targets.beliefs), -1)
     needed = outside <= HALO
     if len(shared := repeats(key)):
-        rows = np.isin(key, shared).nonzero()[0]
+        rows = among(key, shared).nonzero()[0]
         group, together = shared.searchsorted(key[rows]), np.zeros((len(shared), borders.regions), bool)
         np.logical_or.at(together, group, needed[:, rows].T)
         needed[:, rows] = together[group].T
-    needed[:, np.isin(key, contested)] = True
+    needed[:, among(key, contested)] = True
     return outside.argmin(axis=0), needed & owned
 
 
@@ -52,9 +53,9 @@ def holders_of(keys: np.ndarray, held: np.ndarray, targets: Targets) -> np.ndarr
     A new target that claims that identity starts in its holder's region, which alone knows that it may be false.
     """
     tracks = ((targets.books.track_id > 0) & (held >= 0)).nonzero()[0]
-    if not (len(tracks) and (keys >= 0).any()):
+    if not len(tracks := tracks[among(held[tracks], np.sort(keys))]):
         return np.full(len(keys), -1)
-    tracks = tracks[held[tracks].argsort(kind="stable")]
+    tracks = tracks[np.lexsort((targets.books.serial[tracks], held[tracks]))]
     rows = tracks[held[tracks].searchsorted(keys).clip(max=len(tracks) - 1)]
     return np.where(held[rows] == keys, rows, -1)
 

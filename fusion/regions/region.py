@@ -19,7 +19,7 @@ from fusion.regions.borders import HALO, Borders, Traffic
 from fusion.regions.crossings import destinations, first_of, holders_of, keys_of, take_text, text_of
 from fusion.regions.letters import Asked, Closing, Crossing, Link, Opening, Parcel, Post, Question, Summary
 from fusion.regions.printing import Printing, Sheet
-from fusion.regions.tables import gathered
+from fusion.regions.tables import among, gathered
 from fusion.stopwatch import timed
 from fusion.tracks import Tracks, subset
 
@@ -29,13 +29,13 @@ class Warden(Manager):
 
     borders: Borders
     copies: np.ndarray
-    """The serials of the targets that are other regions'."""
+    """The serials of the targets that are other regions', in rising order."""
     owned: np.ndarray
     """Whether each target is its own."""
 
     def own(self, targets: Targets, newborn: int) -> np.ndarray:
         beliefs, old = targets.beliefs, len(targets) - newborn
-        own = ~np.isin(targets.books.serial, self.copies)
+        own = ~among(targets.books.serial, self.copies)
         keys = beliefs.keys[old:].max(axis=(1, 2), initial=-1)
         holder, here = (
             holders_of(keys, keys_of(beliefs), targets),
@@ -70,8 +70,8 @@ class Region(Coordinator):
         self._cross(opening)
         self._alpha = alpha = self._predict(opening.time)
         self._loop = self.parts.outer_loop(alpha)
-        keys = keys_of(alpha.beliefs)[self.manager.owned]
-        return Asked(*self._questions(opening.scopes(), opening.borders), np.unique(keys[keys >= 0]))
+        keys = np.sort(keys_of(alpha.beliefs)[self.manager.owned])
+        return Asked(*self._questions(opening.scopes(), opening.borders), keys[np.diff(keys, prepend=-1) > 0])
 
     def finish(self, closing: Closing) -> Summary:
         """The rest of Algorithm 1."""
@@ -95,7 +95,8 @@ class Region(Coordinator):
     def tracks(self) -> Tracks:
         """The copies are estimated too, since they may be in conflict with these."""
         tracks = super().tracks()
-        return subset(tracks, ~np.isin(tracks.track_id, self.targets.books.track_id[~self.manager.owned]))
+        copied_ids = np.sort(self.targets.books.track_id[~self.manager.owned])
+        return subset(tracks, (~among(tracks.track_id, copied_ids)).nonzero()[0])
 
     def saved(self) -> Parcel[dict[str, Any]]:
         """Its own targets, before any is handed over."""
@@ -113,8 +114,8 @@ class Region(Coordinator):
             copies.append(crossing.targets.books.serial[crossing.owner != self.number])
             take_text(crossing.text, self.estimator)
         self.targets = gathered(self.targets, self._kept, [crossing.targets for crossing in crossings])
-        self.manager.borders, self.manager.copies = opening.borders, np.concatenate(copies)
-        self.manager.owned = ~np.isin(self.targets.books.serial, self.manager.copies)
+        self.manager.borders, self.manager.copies = opening.borders, np.sort(np.concatenate(copies))
+        self.manager.owned = ~among(self.targets.books.serial, self.manager.copies)
 
     @timed("predict")
     def _questions(

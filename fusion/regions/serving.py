@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fusion.algorithm.parts import Associator
-from fusion.beliefs.columns import rows_of
+from fusion.beliefs.columns import joined, rows_of
 from fusion.beliefs.targets import Targets
 from fusion.inference.messages import Delta, Gamma, Prediction, Records, ReportGamma, ScanGamma
 from fusion.inference.outer import FieldLoop
@@ -16,7 +16,6 @@ from fusion.model.observations import Reports, Scan
 from fusion.regions.borders import HALO, Borders
 from fusion.regions.crossings import TEXTS, first_of, holders_of, keys_of, only
 from fusion.regions.letters import Call, Link, Notice, Post, Question, Reply
-from fusion.regions.tables import by_serial
 
 
 def serve(
@@ -29,7 +28,8 @@ def serve(
         gammas = source.begin(batches, alpha, Delta(alpha.beliefs.existence, alpha.beliefs.identity, {}, {}))
         priors = [gamma.prior for gamma in gammas if isinstance(gamma, ScanGamma) and not gamma.repeated]
         notice = Notice(prior=priors[-1] if priors else None)
-    rows = {region: _rows_there(alpha, question) for region, question in questions.items()}
+    order = alpha.books.serial.argsort(kind="stable")
+    rows = {region: _rows_there(alpha.books.serial, order, question) for region, question in questions.items()}
     parts: dict[int, list[Gamma]] = {region: [] for region in questions}
     for gamma in gammas:
         born, teller = _homes(gamma, alpha, owner, rows, call.borders)
@@ -41,10 +41,9 @@ def serve(
 def _united(questions: dict[int, Question]) -> tuple[Prediction, np.ndarray]:
     """α of all the regions' targets, and the owner of each."""
     alphas = [question.alpha for question in questions.values()]
-    serials = [alpha.books.serial for alpha in alphas]
-    targets = by_serial([Targets(alpha.beliefs, alpha.books) for alpha in alphas], serials)
-    outline = by_serial([alpha.outline for alpha in alphas], serials)
-    owner = by_serial([np.full(len(own), region) for region, own in zip(questions, serials, strict=True)], serials)
+    targets = joined([Targets(alpha.beliefs, alpha.books) for alpha in alphas])
+    outline = np.concatenate([alpha.outline for alpha in alphas])
+    owner = np.repeat(list(questions), [len(alpha.books) for alpha in alphas])
     return Prediction(alphas[0].time, alphas[0].seconds, targets.beliefs, outline, targets.books), owner
 
 
@@ -63,11 +62,11 @@ def _with_link(
     return gammas, Notice(link=(loop.delta.link[index], loop.links[index]))
 
 
-def _rows_there(alpha: Prediction, question: Question) -> np.ndarray:
-    """The row that each target has in a region, or -1."""
-    serial, rows = alpha.books.serial, np.full(len(alpha.books), -1)
+def _rows_there(serial: np.ndarray, order: np.ndarray, question: Question) -> np.ndarray:
+    """The row that each target has in a region, or -1. `order` sorts their serials."""
+    rows = np.full(len(serial), -1)
     if len(serial):
-        here = serial.searchsorted(question.serial).clip(max=len(serial) - 1)
+        here = order.take(serial[order].searchsorted(question.serial), mode="clip")
         sent = serial[here] == question.serial
         rows[here[sent]] = question.rows[sent]
     return rows
@@ -84,7 +83,7 @@ def _homes(
         best[gamma.observation[order]] = gamma.probability[order]
     if not (births := gamma.births):
         return np.empty((borders.regions, 0), bool), teller
-    outside = borders.outside(births.place[first_of(births.key)])
+    outside = borders.outside(births.place[first_of(births.key)] if isinstance(gamma, ReportGamma) else births.place)
     needed, home = outside <= HALO, outside.argmin(axis=0)
     if isinstance(gamma, ReportGamma):
         holder = holders_of(births.key, keys_of(alpha.beliefs), Targets(alpha.beliefs, alpha.books))
@@ -99,14 +98,14 @@ def _homes(
 
 def _part(gamma: Gamma, rows: np.ndarray, born: np.ndarray, told: np.ndarray) -> Gamma:
     """A region's part. `rows` are its own for the source's, `born` its births, and `told` its observations."""
-    pairs = (rows[gamma.target] >= 0).nonzero()[0]
+    pairs = _rising(rows[gamma.target])
     own = _taken(gamma, gamma.BY_PAIR, pairs)
     own |= {"target": rows[gamma.target[pairs]], "likelihood": gamma.likelihood[pairs]}
     own["births"] = rows_of(gamma.births, born.nonzero()[0]) if born.any() else None
     if gamma.records is not None:
         own["records"] = Records(*(column[told[gamma.records.observation]] for column in gamma.records))
     if isinstance(gamma, ScanGamma):
-        looked = (rows[gamma.rows] >= 0).nonzero()[0]
+        looked = _rising(rows[gamma.rows])
         own |= _taken(gamma, gamma.BY_ROW, looked) | {"rows": rows[gamma.rows[looked]]}
         if gamma.hulls:
             long = rows[gamma.hulls[0]]
@@ -115,6 +114,12 @@ def _part(gamma: Gamma, rows: np.ndarray, born: np.ndarray, told: np.ndarray) ->
         keys = own["key"].tolist() + (own["births"].key.tolist() if own["births"] else [])
         own |= {kind: only(getattr(gamma, kind), keys) for kind in TEXTS}
     return replace(gamma, **own)
+
+
+def _rising(rows: np.ndarray) -> np.ndarray:
+    """Which of these rows a region has, in its order."""
+    known = (rows >= 0).nonzero()[0]
+    return known[rows[known].argsort(kind="stable")]
 
 
 def _taken(gamma: Gamma, names: tuple[str, ...], rows: np.ndarray) -> dict[str, Any]:

@@ -2,33 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, cast
 
 import numpy as np
 
-from fusion.beliefs.columns import Columns, columnwise, joined
+from fusion.beliefs.columns import columnwise, joined, rows_of
 from fusion.beliefs.targets import Targets
 from fusion.beliefs.views import Views
 
 
-def by_serial(parts: Sequence[Columns], serials: Sequence[np.ndarray]) -> Columns:
-    """The rows of all the parts, in rising order of their serials."""
-    if len(parts) == 1:
-        return parts[0]
-    order = np.concatenate(serials).argsort(kind="stable")
-
-    def join(*columns: np.ndarray) -> Any:
-        return np.concatenate(columns).take(order, axis=0)
-
-    return join(*cast(Any, parts)) if isinstance(parts[0], np.ndarray) else columnwise(join, *parts)
+def among(values: np.ndarray, rising: np.ndarray) -> np.ndarray:
+    """As `np.isin`, which is several times slower."""
+    if not len(rising):
+        return np.zeros(len(values), bool)
+    return rising.take(rising.searchsorted(values), mode="clip") == values
 
 
 def gathered(own: Targets, rows: np.ndarray, others: Sequence[Targets]) -> Targets:
     """Some `rows` of one's own, and a few others, in rising order of serial. The own are copied only once."""
     own, *others = _of_one_width([own, *others])
     if not (others and len(own)):
-        parts = [columnwise(lambda column: column[rows], own), *others]
-        return by_serial(parts, [part.books.serial for part in parts])
+        both = joined([rows_of(own, rows), *others])
+        return rows_of(both, both.books.serial.argsort(kind="stable")) if others else both
     new = joined(others)
     order = np.r_[own.books.serial[rows], new.books.serial].argsort(kind="stable")
     origin, added = np.r_[rows, np.zeros(len(new), np.int64)][order], order.argsort(kind="stable")[len(rows) :]

@@ -90,8 +90,8 @@ def run_loaded(loaded: Config, options: Options, listening: Sequence[Output] | N
         if first:
             on_duty.set()
         with (
-            _session(config, options),
-            _engine(config, pace.stopping, options, on_duty) as engine,
+            _session(config, options) as folder,
+            _engine(config, pace.stopping, options, on_duty, folder) as engine,
             ExitStack() as stack,
         ):
             plan = None if first else rehearse(config, engine)
@@ -115,26 +115,30 @@ def _serve_metrics(health: Health, options: Options, held: ExitStack) -> None:
 
 
 @contextmanager
-def _session(config: Config, options: Options) -> Iterator[None]:
-    with ExitStack() as stack:
-        if config.tracker.engine == "ray":
-            from fusion.engines.cluster import ray_session
+def _session(config: Config, options: Options) -> Iterator[str | None]:
+    """Yields the folder of a private Ray."""
+    if config.tracker.engine != "ray":
+        yield None
+        return
+    from fusion.engines.cluster import ray_session
 
-            regions = config.tracker.regions * (config.tracker.regions > 1)
-            workers = cores() if options.hindsight else len(config.sources) + 1 + regions
-            stack.enter_context(ray_session(options.ray_address, workers))
-        yield
+    regions = config.tracker.regions * (config.tracker.regions > 1)
+    workers = cores() if options.hindsight else len(config.sources) + 1 + regions
+    with ray_session(options.ray_address, workers) as folder:
+        yield folder
 
 
 @contextmanager
-def _engine(config: Config, stopping: Event, options: Options, on_duty: Event | None = None) -> Iterator[Engine]:
+def _engine(
+    config: Config, stopping: Event, options: Options, on_duty: Event | None = None, folder: str | None = None
+) -> Iterator[Engine]:
     on_ray, every = config.tracker.engine == "ray", bool(options.record or options.standby)
     with shared_feeds(config.sources.values(), on_ray, every, on_duty) as relays:
         engine: Engine
         if on_ray:
             from fusion.engines.ray_engine import RayEngine  # only in a session is it safe to import Ray
 
-            engine = RayEngine(config, stopping, relays)
+            engine = RayEngine(config, stopping, relays, folder)
         else:
             engine = LocalEngine(list(config.sources.values()))
         with closing(engine):

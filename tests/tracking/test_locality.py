@@ -48,6 +48,30 @@ def test_sending_every_target_to_every_radar_gives_the_same_tracks(monkeypatch):
     assert near.lat == pytest.approx(everything.lat, abs=1e-7)
 
 
+def test_a_receiver_is_sent_only_the_ships_near_its_reports_or_named_in_them_which_changes_nothing(monkeypatch):
+    associate, sent = _InMemory.associate, []
+
+    def counted(self, questions):
+        sent.append([len(alpha.beliefs) for alpha, _ in questions.values()])
+        return associate(self, questions)
+
+    def tracked():
+        scene, tracker = Scene(), Tracker({"south": AIS, "north": AIS}, step=10)
+        mmsi, ships = 211000000 + np.arange(40), 100_000j * (np.arange(40) >= 20) + 300 * np.arange(40)
+        for time in ticks(100, 10):
+            south = np.r_[mmsi[:19], mmsi[19 if time < 50 else 39]]  # then a northern ship is claimed in the south
+            heard = {"south": (south, ships[:20]), "north": (mmsi[20:], ships[20:])}
+            tracks = tracker.step(START + time, {name: [scene.reports(time, *own)] for name, own in heard.items()})
+        return tracks.table()
+
+    monkeypatch.setattr(_InMemory, "associate", counted)
+    near = tracked()
+    assert (sent[1], sent[4]) == ([20, 20], [21, 20])
+    monkeypatch.setattr(fusion.algorithm.locality, "MOST", -1)
+    assert near.equals(tracked())
+    assert min(sent[-1]) >= 40
+
+
 @pytest.mark.parametrize("threads", [2, 7])
 def test_any_number_of_threads_gives_the_same_bytes(monkeypatch, threads):
     monkeypatch.setattr(fusion.threads, "SMALLEST", 5)
