@@ -1,23 +1,24 @@
-"""A coast of radars that each see their own ships: how it scales, and what Ray and more cores add. It needs Linux."""
+"""A coast of radars that each see their own ships: how it scales, and what regions on Ray add. It needs Linux."""
 
 import math
-import os
-import statistics
+import re
 import time
-from collections.abc import Callable, Iterable
+import tomllib
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+import psutil
+import pyarrow.csv
 import typer
 from typer import Context, Option
 
 import fusion
-import fusion.engines.local
-import fusion.threads
 from figures import accuracy, growth, show, speed, stages
 from fusion import ReportingSystem
+from fusion.engines.memory import keep_freed_memory
 from fusion.pipeline.health import Health
 from fusion_sim import Simulation
 from fusion_sim.traffic import MARGIN, OpenSea
@@ -27,7 +28,7 @@ app = typer.Typer(help=__doc__, add_completion=False, no_args_is_help=True, pret
 Count = Annotated[int, Option(min=1)]
 Counts = Annotated[list[int] | None, Option(min=1, help="Repeat it for several sizes.")]
 SPACING, SIGHT, OFFSHORE = 30e3, 25e3, 10e3  # metres
-SHIPS = 400  # to each radar
+SHIPS, BUSY = 400, 1500  # to each radar
 SETTLING = 10  # steps
 
 
@@ -37,9 +38,9 @@ class Coast(OpenSea):
     step = STEP
     usual_centre = (0.0, -120.0)
 
-    def __init__(self, radars: int, steps: int) -> None:
+    def __init__(self, radars: int, steps: int, ships: int = SHIPS) -> None:
         half = np.array([OFFSHORE, SPACING * radars / 2])
-        super().__init__(Simulation(scenario="traffic", duration=steps * STEP), SHIPS * radars, half + MARGIN)
+        super().__init__(Simulation(scenario="traffic", duration=steps * STEP), ships * radars, half + MARGIN)
         self.reporting = ReportingSystem(identity_type="mmsi")
         radar = {"range_std": 30.0, "bearing_std": 0.2, "detection_probability": 0.9, "false_alarms": 100.0}
         self.radars = {
@@ -47,23 +48,11 @@ class Coast(OpenSea):
         }
 
 
-class InTurn:
-    """In place of the pool of threads, to time the work that they would divide."""
-
-    seconds = 0.0
-
-    def map(self, work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        began = time.perf_counter()
-        results = list(map(work, items))
-        self.seconds += time.perf_counter() - began
-        return results
-
-
 @app.callback()
 def set_up(
     context: Context,
     folder: Annotated[Path, Option(help="Where scenes are kept between invocations.")] = Path("out/benchmark"),
-    repeats: Annotated[int, Option(min=1, help="Runs, or pairs of runs.")] = 5,
+    repeats: Annotated[int, Option(min=1, help="Runs, of which the fastest counts.")] = 5,
 ) -> None:
     context.obj = Workbench(folder.resolve(), repeats)
 
@@ -82,38 +71,23 @@ def size(context: Context, radars: Counts = None, steps: Count = 30) -> None:
 
 
 @app.command()
-def shares(context: Context, radars: Counts = None, steps: Count = 60) -> None:
-    """How a step divides, and what Amdahl's law makes of that, with no cost for messages."""
+def regions(context: Context, radars: Counts = None, receivers: Count = 6, steps: Count = 15) -> None:
+    """Processor time of a step, on one core and in each of Ray's processes, with a region to every four radars."""
     rows = []
-    for count in radars or (20, 200):
-        timing = in_fresh_process(_divide, _coast(context.obj, 2, 8), _coast(context.obj, count, steps))
-        summary, threaded = timing.result
-        whole, written = sum(summary["stages"].values()), summary["stages"]["write"]
-        serial = (summary["serial_seconds"] - threaded) / whole
-        parts = {
-            "Sources": (summary["stages"]["read"] + summary["stages"]["associate"]) / whole,
-            "Threads": threaded / whole,
-            "Serial": serial,
-            "Sinks": written / whole,
+    for count in radars or (8, 16, 24):
+        config = context.obj.files(f"busy-coast-{count}-{steps}", Coast(count, SETTLING + steps, BUSY))
+        sources = _with_receivers(config, receivers)
+        trackers = {"threads": 1}, {"regions": math.ceil(count / 4), "engine": "ray"}
+        one, many = (in_fresh_process(_by_process, own, sources, config.with_name("tracks.csv")) for own in trackers)
+        whole, each = sum(one.result["Launcher"]), many.result
+        row = {"Radars": str(count), "Ships": f"{BUSY * count:,}", "One core": f"{1000 * whole:.0f}"}
+        row |= {
+            kind: f"{1000 * max(each[kind], default=0):.0f}" for kind in ("Region", "Source", "Coordinator", "Launcher")
         }
-        bounds = {f"{n} cores": f"{1 / max(serial + (1 - serial) / n, written / whole):.1f}" for n in (2, 8, 32)}
-        rows.append({"Radars": str(count)} | {name: f"{share:.1%}" for name, share in parts.items()} | bounds)
-    show(f"Shares of {steps} steps on one core", rows)
-
-
-@app.command()
-def engines(context: Context, radars: Count = 20, steps: Count = 50) -> None:
-    """Ray on every core against `local` on one, after the first steps."""
-    bench, cores = context.obj, os.sched_getaffinity(0)
-    config = _coast(bench, radars, SETTLING + steps)
-    rows, ratios = [], []
-    for _ in range(bench.repeats):
-        one = in_fresh_process(_on, {min(cores)}, config, "local").seconds
-        many = in_fresh_process(_on, cores, config, "ray").seconds
-        ratios.append(one / many)
-        times = {"`local`, ms a step": f"{1000 * one / steps:.0f}", "Ray, ms a step": f"{1000 * many / steps:.0f}"}
-        rows.append(times | {"Times as fast": f"{ratios[-1]:.2f}"})
-    show(f"{radars} radars: a median of {statistics.median(ratios):.2f}", rows)
+        row["Busiest's share"] = f"{max(max(own, default=0) for own in each.values()) / whole:.0%}"
+        row["All, over one core"] = f"{sum(map(sum, each.values())) / whole:.1f}"
+        rows.append(row | {"Speed-up here": f"{one.seconds / many.seconds:.2f}"})
+    show("Processor milliseconds a step, in the busiest process of each kind", rows)
 
 
 @app.command()
@@ -128,19 +102,40 @@ def _coast(bench: Workbench, radars: int, steps: int) -> Path:
     return bench.files(f"coast-{radars}-{steps}", Coast(radars, steps))
 
 
-def _on(cores: set[int], config: Path, engine: str) -> Timing:
-    os.sched_setaffinity(0, cores)
-    times, stepped = [], Health.stepped
-    Health.stepped = lambda *arguments: (times.append(time.perf_counter()), stepped(*arguments))
-    return replace(timed(fusion.run, config, engine=engine), seconds=times[-1] - times[SETTLING - 1])
+def _with_receivers(config: Path, count: int) -> list[dict[str, Any]]:
+    """Its sources, with the AIS shared out from south to north."""
+    *radars, feed = tomllib.loads(config.read_text(encoding="utf-8"))["source"]
+    reports = pyarrow.csv.read_csv(config.with_name(feed["path"]))
+    lat = reports["lat"].to_numpy()
+    nearest, receivers = np.quantile(lat, np.arange(1, count) / count).searchsorted(lat), []
+    for number in range(count):
+        pyarrow.csv.write_csv(reports.filter(nearest == number), config.with_name(f"ais{number}.csv"))
+        receivers.append(feed | {"name": f"ais{number}", "path": f"ais{number}.csv"})
+    return [source | {"path": str(config.with_name(source["path"]))} for source in radars + receivers]
 
 
-def _divide(warm_up: Path, config: Path) -> Timing:
-    pool = InTurn()
-    fusion.engines.local.MANY = math.inf  # the sources are counted apart
-    fusion.threads._pool = lambda *_: pool
-    fusion.run(warm_up)
-    return timed(lambda: (fusion.run(config), pool.seconds))
+def _by_process(tracker: dict[str, Any], sources: list[dict[str, Any]], output: Path) -> Timing:
+    """The seconds of a settled step on the clock, and by kind of process those that each used."""
+    keep_freed_memory()  # as the command does
+    marks, stepped, launcher = [], Health.stepped, psutil.Process()
+
+    def marked(health: Health, *arguments: Any) -> None:
+        stepped(health, *arguments)
+        if health.steps >= SETTLING:
+            family = [launcher, *launcher.children(recursive=True)] if not marks else marks[0][1]
+            marks.append((time.perf_counter(), {process: sum(process.cpu_times()[:2]) for process in family}))
+            if len(marks) == 1:
+                titles.update((process, " ".join(process.cmdline())) for process in family)
+
+    titles: dict[psutil.Process, str] = {}
+    Health.stepped = marked
+    timing = timed(fusion.run, {"tracker": {"step": STEP} | tracker, "source": sources}, outputs=[str(output)])
+    (began, before), (ended, after), steps = marks[0], marks[-2], len(marks) - 2  # no step is under way in the last
+    used = defaultdict(list)
+    for process, title in titles.items():
+        kind = "Launcher" if process == launcher else "".join(re.findall(r"ray::(\w+)Actor", title))
+        used[kind].append((after[process] - before[process]) / steps)
+    return replace(timing, seconds=(ended - began) / steps, result=used)
 
 
 if __name__ == "__main__":

@@ -49,16 +49,19 @@ resources = {{ {name} = 1 }}
 
 
 @app.command()
-def run(cuts: Annotated[list[float] | None, typer.Option(help="Seconds; repeat it for several.")] = None) -> None:
+def run(
+    cuts: Annotated[list[float] | None, typer.Option(help="Seconds; repeat it for several.")] = None,
+    regions: Annotated[int, typer.Option(min=1, help="They run on the sites' nodes.")] = 1,
+) -> None:
     """Each site has a radar, an AIS receiver, a ship and a dark boat. It fails if a track's id changes."""
     alone = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
     with tempfile.TemporaryDirectory() as folder:
-        command = [*alone, sys.executable, __file__, "inside", folder, *map(str, cuts or (10, 90))]
+        command = [*alone, sys.executable, __file__, "inside", folder, str(regions), *map(str, cuts or (10, 90))]
         sys.exit(subprocess.run(command).returncode)
 
 
 @app.command(hidden=True)
-def inside(folder: Path, cuts: list[float]) -> None:
+def inside(folder: Path, regions: int, cuts: list[float]) -> None:
     if os.getpid() != 1:
         sys.exit("use `run`, which makes the namespaces")
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
@@ -66,7 +69,7 @@ def inside(folder: Path, cuts: list[float]) -> None:
     os.environ.update(HOME=str(folder), RAY_TMPDIR=str(folder), RAY_USAGE_STATS_ENABLED="0")
     os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
     with chdir(folder):
-        _start()
+        _start(regions)
         try:
             _until(lambda: len({row["track_id"] for row in _rows()}) >= 2 * len(SITES))
             print(markdown([_cut(seconds) for seconds in cuts]))
@@ -92,7 +95,7 @@ def feed(number: int) -> None:
         out.sendto(f"{now},21100000{number},{lat},{lon}\n".encode(), ("127.0.0.1", 9002))
 
 
-def _start() -> None:
+def _start(regions: int) -> None:
     _shell(
         f"ip link set lo up; ip link add hub type bridge; ip addr add {HEAD}/24 dev hub; ip link set hub up\n"
         f"{RAY} start --head --node-ip-address {HEAD} --disable-usage-stats --include-dashboard false --num-cpus 1"
@@ -101,7 +104,9 @@ def _start() -> None:
         site = subprocess.Popen(["unshare", "--net", "sleep", "infinity"]).pid
         there, address = f"nsenter -t {site} -n", f"10.9.0.{number}"
         node = f"{RAY} start --block --address {HEAD}:6379 --node-ip-address {address} --num-cpus 1"
-        Path(f"{name}.sh").write_text(f"while :; do {node} --resources '{{\"{name}\": 1}}'; sleep 2; done")
+        Path(f"{name}.sh").write_text(
+            f'while :; do {node} --resources \'{{"{name}": 1, "regions": 1}}\'; sleep 2; done'
+        )
         _shell(
             f"ip tuntap add {name} mode tap; ip tuntap add far mode tap; ip link set {name} master hub up\n"
             f"vde_switch --daemon --hub --tap {name} --sock $PWD/{name}\n"
@@ -113,7 +118,7 @@ def _start() -> None:
     _until(lambda: Path("log").read_text().count("Ray runtime started") > len(SITES))
     print(f"Round trip: {_round_trip():.0f} ms\n")
     sources = "".join(SOURCES.format(name=name, number=number, step=STEP) for name, number in SITES.items())
-    Path("coast.toml").write_text(f"[tracker]\nstep = {STEP}\n{sources}")
+    Path("coast.toml").write_text(f"[tracker]\nstep = {STEP}\nregions = {regions}\n{sources}")
     _shell(f"setsid -f {sys.executable} -m fusion run coast.toml --ray-address {HEAD}:6379 -o tracks.csv 2>run.log")
 
 

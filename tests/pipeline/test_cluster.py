@@ -131,7 +131,8 @@ def test_live_tracks_keep_their_ids_whatever_is_killed(cluster, bench):
 
 
 def test_regions_on_other_nodes_write_what_local_ones_do_whatever_is_killed(cluster, bench):
-    bench.configure([source | {"resources": {"south": 1}} for source in scene(duration=200.0)[1:]], regions=2)
+    busy = {"ships": 400, "resources": {"south": 1}}  # so that the messages go through the object store
+    bench.configure([source | busy for source in scene("traffic", 200.0)[1:]], regions=2)
     bench.run()
     whole = bench.take("out.csv")[0]
     host = cluster.add(bench.folder, regions=1)
