@@ -17,6 +17,7 @@ from fusion_sim.files import write_files
 from fusion_sim.scene import Scene
 
 STEP = 10.0
+OPEN_SEA = fusion.LatLon(lat=43.5, lon=-30.5)  # simulated ships know no coast, and a large scene would cover some
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Workbench:
     repeats: int
 
     def traffic(self, ships: int, steps: int, radars: int = 4, nmea: bool = False) -> Path:
-        simulation = Simulation(scenario="traffic", ships=ships, radars=radars, duration=steps * STEP)
+        simulation = Simulation(scenario="traffic", centre=OPEN_SEA, ships=ships, radars=radars, duration=steps * STEP)
         return self.files(f"traffic-{ships}-{steps}-{radars}{'-nmea' * nmea}", simulation.scene(), nmea)
 
     def files(self, name: str, scene: Scene, nmea: bool = False) -> Path:
