@@ -66,9 +66,12 @@ class Nursery:
         parts = [self._whole(gamma.births) for gamma in gammas if gamma.births]
         births = joined(parts or [self._whole(NO_BIRTHS)])
         number = np.array(numbers, np.int64).repeat([len(part) for part in parts]) if parts else NO_ROWS
-        source = np.array([gamma.source for gamma in gammas], np.int64)[number]
+        source, several = np.array([gamma.source for gamma in gammas], np.int64)[number], len(parts) > 1
+        parts.clear()
+        for gamma in gammas:  # in the first steps, these are most of the memory
+            gamma.births = None
         odds, leader = births.existence / (1 - births.existence + 1e-12), np.arange(len(births))
-        if len(parts) > 1:
+        if several:
             chance = np.array([sights[n].chance if n in sights else 0.0 for n in range(len(gammas))])
             space = np.array([channel.space for channel in self.channels])[source]
             spread = births.covariance.reshape(-1, 16).take([0, 1, 5], axis=1)
@@ -108,10 +111,10 @@ class Nursery:
         return replace(births, attributes=normalised(known, self.world))
 
 
-def recycled(gamma: Gamma, share: np.ndarray, existence: np.ndarray, tentative: np.ndarray) -> Gamma:
-    """Without the births whose plot a likelier tentative target takes: they are one target, and it gets their mass."""
+def recycled(gamma: Gamma, share: np.ndarray, existence: np.ndarray, tentative: np.ndarray) -> Births | None:
+    """Its births, but those whose plot a likelier tentative target takes: they are one target, and it gains."""
     if not (gamma.births and isinstance(gamma, ScanGamma)):
-        return gamma
+        return gamma.births
     pairs = ((share > 0.8) & tentative[gamma.target]).nonzero()[0]
     taker = np.full(len(gamma.newborn), -1)
     pairs = pairs[existence[gamma.target[pairs]].argsort(kind="stable")]
@@ -119,7 +122,7 @@ def recycled(gamma: Gamma, share: np.ndarray, existence: np.ndarray, tentative: 
     taker, births = taker[gamma.births.observation], gamma.births
     taken = (taker >= 0) & (existence[taker] > births.existence) if len(pairs) else taker >= 0
     existence[taker[taken]] += births.existence[taken] * (1 - existence[taker[taken]])
-    return replace(gamma, births=rows_of(births, (~taken).nonzero()[0])) if taken.any() else gamma
+    return rows_of(births, (~taken).nonzero()[0]) if taken.any() else births
 
 
 @kernel

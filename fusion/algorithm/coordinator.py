@@ -12,6 +12,7 @@ from fusion.algorithm.manager import Manager, Outcome
 from fusion.algorithm.parts import PARTS
 from fusion.algorithm.storing import restored, stored
 from fusion.beliefs.columns import rows_of
+from fusion.beliefs.targets import Targets
 from fusion.errors import ConfigError
 from fusion.inference.messages import Delta, Gamma, Posterior, Prediction, ScanGamma, Scope
 from fusion.inference.outer import FieldLoop, PaperLoop
@@ -87,7 +88,9 @@ class Coordinator:
     def _predict(self, time: float) -> Prediction:
         dt = self.world.step if self.time is None or not len(self.targets) else time - self.time
         self.time = time
-        return predict(self.targets, self.parts.chains, self.world, time, dt)
+        alpha = predict(self.targets, self.parts.chains, self.world, time, dt)
+        self.targets = Targets(alpha.beliefs, alpha.books)  # so that the last step's beliefs are freed
+        return alpha
 
     def _associate(self, alpha: Prediction, sources: Sources) -> tuple[Delta, list[Gamma]]:
         """The outer loop. The γs come in an order that the sources' own does not change."""

@@ -59,11 +59,11 @@ class Manager:
     def manage(
         self, alpha: Prediction, delta: Delta, gammas: list[Gamma], posterior: Posterior
     ) -> tuple[Targets, Outcome]:
-        """It uses up the posterior's arrays."""
+        """It uses up the posterior's arrays, and the γs' births."""
         beliefs, books = posterior.beliefs, noted(alpha, posterior, gammas)
         self.parts.learn(alpha, delta, gammas, Targets(beliefs, books))
-        tentative, each = books.track_id == 0, zip(gammas, posterior.shares, strict=True)
-        gammas = [recycled(gamma, share, beliefs.existence, tentative) for gamma, share in each]
+        for gamma, share in zip(gammas, posterior.shares, strict=True):
+            gamma.births = recycled(gamma, share, beliefs.existence, books.track_id == 0)
         kept = alive(beliefs, books, self.channels, self.world)
         pool = self._within_limit(self.nursery.pool(gammas, alpha.time), MAX_TARGETS - int(kept.sum()))
         priors, width = self.parts.chains.prior, books.quiet.shape[1]
