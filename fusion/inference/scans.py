@@ -57,7 +57,7 @@ def likelihood_of(
     sensor, outline, errors = look.sensor, alpha.outline, look.errors.take(plot)
     values, age, sites = look.values.take(plot, axis=0), look.age[plot], look.sites.take(plot, axis=0)
     state, turns = linearise.on_plane(alpha.beliefs.place, outline, target, sites, age, look.velocity)
-    slope, widening = np.ascontiguousarray(sensor.jacobian(state), float), np.zeros(len(target))
+    (expected, slope), widening = _measured(look, state, target), np.zeros(len(target))
     altitude = altitudes_of(look, plot, state)
     if sensor.elevation is not None:
         values[:, sensor.elevation] = np.nan
@@ -65,13 +65,23 @@ def likelihood_of(
         excess, steepness, widening = _slant(look, alpha, target, altitude, state)
         values[:, 0] -= excess
         slope[:, 0] *= steepness[:, None]
-    innovation = sensor.difference(values, sensor.measure(state))
+    innovation = sensor.difference(values, expected)
     error = errors.unmixed(innovation[..., None])[..., 0]
     rows, log_scale = linearise.whiten(error, errors.unmixed(slope), errors.std, widening, turns, age, outline, target)
     if not exactly:
         return Likelihood(rows, log_scale - log_own), innovation, altitude
     exact = linearise.Linearised(sensor, values, age, state, turns, outline[target, VX : VY + 1], log_own)
     return Likelihood(rows, log_scale - log_own, exact, np.arange(len(target))), innovation, altitude
+
+
+def _measured(look: Look, state: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`measure` and its Jacobian. A line's gate holds many plots, for which one state serves if they share a time."""
+    sensor, scan = look.sensor, look.scan
+    if look.fixes or np.ptp(look.age if len(state) else 0) or scan.origins is not None:
+        return sensor.measure(state), np.ascontiguousarray(sensor.jacobian(state), float)
+    first = np.diff(target, prepend=-1) > 0
+    state, own = state[first], first.cumsum() - 1
+    return sensor.measure(state)[own], np.asarray(sensor.jacobian(state), float)[own]
 
 
 def altitudes_of(look: Look, plot: np.ndarray, state: np.ndarray) -> np.ndarray | None:
