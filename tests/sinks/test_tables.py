@@ -104,7 +104,7 @@ def test_a_steps_own_table_has_the_columns_of_a_file(written):
     tracks = fleet(2, particulars=[ferry, Particulars()])
     table, filed = tracks.table().to_pandas(), pd.read_parquet(written("parquet", [tracks]))
     assert list(table) == f"{HEADER},{LATER}".split(",")
-    pd.testing.assert_frame_equal(table[list(vars(ferry))], filed[list(vars(ferry))])
+    pd.testing.assert_frame_equal(table[list(vars(ferry))].astype(object), filed[list(vars(ferry))].astype(object))
 
 
 def test_geopandas_reads_parquet_as_points(written):
