@@ -62,8 +62,9 @@ class Manager:
         """It uses up the posterior's arrays, and the γs' births."""
         beliefs, books = posterior.beliefs, noted(alpha, posterior, gammas)
         self.parts.learn(alpha, delta, gammas, Targets(beliefs, books))
+        tentative = books.track_id == 0
         for gamma, share in zip(gammas, posterior.shares, strict=True):
-            gamma.births = recycled(gamma, share, beliefs.existence, books.track_id == 0)
+            gamma.births = recycled(gamma, share, beliefs.existence, tentative)
         kept = alive(beliefs, books, self.channels, self.world)
         pool = self._within_limit(self.nursery.pool(gammas, alpha.time), MAX_TARGETS - int(kept.sum()))
         priors, width = self.parts.chains.prior, books.quiet.shape[1]
